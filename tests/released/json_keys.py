@@ -12,7 +12,7 @@ from pathlib import Path
 
 import flyrig
 from flyrig.cli.app import run
-from rig.config import simulated_rig
+from rig.config import RigConfig, simulated_rig
 from tests import experiments
 
 MEASURES = ("flashes", "vlogi", "erg", "steps-adapted", "current-steps", "light-current", "bumps")
@@ -40,6 +40,17 @@ COMMANDS = [
     "coding pulses",
     "coding rate-distortion --trials 1 --noise 0.1",
     "coding photons --duration 5 --intensity 100",
+    "quality hum.h5",
+    "measure spectral.h5",
+    "measure characterize.h5",
+    "measure clamp.h5",
+    "run flashes --fast --seed 1 --out run.h5",
+    "compare two.h5 other.h5 --nd 0 --models linear,log --workers 1",
+    "score friederich-adaptive two.h5 other.h5",
+    "refit long.h5 --model log --every 5",
+    "design luna-wild --target square --frequency 2 --amplitude 5 --nd 1 --out square.csv",
+    "genotypes two.h5 other.h5 --no-intervals --workers 1",
+    "notebook .",
     "rig list",
     "rig check rig.toml",
     "rig calibrate rig.toml --eye Dev1/ai5",
@@ -64,6 +75,15 @@ def make_files():
         if not Path(f"{name}.h5").exists():
             record(name, name, repeats=2)
     shutil.copy("two.h5", "copy.h5")
+    record("other", "ntsi-levels", "luna-hdc", nd=(0, 1), repeats=6)
+    hum = simulated_rig().model_dump()
+    hum["simulation"]["dirt"]["hum_mv"] = 1.0
+    experiments.record(Path("hum.h5"), "flashes", RigConfig.model_validate(hum))
+    assert run(["rig", "init", "colours.toml", "--template", "colours"]) == 0
+    experiments.record(Path("spectral.h5"), "spectral", flyrig.load_rig("colours.toml"))
+    experiments.record(Path("characterize.h5"), "characterize")
+    clamp = "clamp --target sine --nd 1 --model luna-wild --cell luna-wild --max-s 12"
+    assert run([*clamp.split(), "--fast", "--seed", "1", "--out", "clamp.h5"]) == 0
     assert run(["rig", "init", "rig.toml", "--template", "simulated"]) == 0
 
 

@@ -9,7 +9,10 @@ import pytest
 
 from tests.released import json_keys
 
-RELEASED = json.loads(Path(__file__).with_name("json-keys-0.1.0.json").read_text(encoding="utf-8"))
+RELEASED = {}
+for record in sorted(Path(__file__).parent.glob("json-keys-*.json")):
+    for command, keys in json.loads(record.read_text(encoding="utf-8")).items():
+        RELEASED.setdefault(command, set()).update(keys.split())
 
 
 @pytest.fixture(scope="module")
@@ -28,4 +31,4 @@ def test_a_command_keeps_its_keys(command, folder, monkeypatch):
     elif "--save gain.json" in command:
         Path("gain.json").unlink(missing_ok=True)
 
-    assert set(RELEASED[command].split()) - set(json_keys.keys_of(command)) == set()
+    assert RELEASED[command] - set(json_keys.keys_of(command)) == set()
