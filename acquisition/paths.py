@@ -6,14 +6,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import platformdirs
 
 from acquisition.errors import FileError, FileInUse
 from analysis.file_checks import fault_of_name, try_writing
-
-T = TypeVar("T")
 
 # On Windows an open file can be neither replaced nor deleted, and virus scanners, the indexer and
 # OneDrive open each new file for a moment. Elsewhere a refusal is final.
@@ -79,7 +77,7 @@ def staged(path: Path) -> Iterator[Path]:
         remove(scratch)
 
 
-def patiently(action: Callable[..., T], *arguments: Any) -> T:
+def patiently[T](action: Callable[..., T], *arguments: Any) -> T:
     """Do something to a file, waiting for up to 3 s while another program has it open."""
     for wait_s in _WAITS_S:
         with suppress(PermissionError):

@@ -5,7 +5,7 @@ import tomllib
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import tomlkit
 from pydantic import BaseModel, ValidationError
@@ -19,7 +19,6 @@ from rig.config import RigConfig, simulated_rig
 from stimulus.protocol import Protocol, built_in_protocols
 from stimulus.routine import Routine
 
-Declared = TypeVar("Declared", bound=BaseModel)
 Place = tuple[str | int, ...]
 
 _LARGEST_BYTES = 2**20
@@ -134,7 +133,9 @@ def place_text(place: Place) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
 
 
-def _validated(declaration: type[Declared], values: dict[str, Any], path: Path) -> Declared:
+def _validated[Declared: BaseModel](
+    declaration: type[Declared], values: dict[str, Any], path: Path
+) -> Declared:
     try:
         return declaration.model_validate(values)
     except ValidationError as error:

@@ -68,7 +68,7 @@ def _is_toml_in(data: bytes, encoding: str) -> bool:
 def _is_toml(text: str) -> bool:
     try:
         tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except tomllib.TOMLDecodeError, RecursionError:
         return False
     return True
 

@@ -32,7 +32,7 @@ def as_floats(values: ArrayLike, name: str) -> FloatArray:
         raise DataError(f"The {name} is None. Give an array of numbers.")
     try:
         array = np.ascontiguousarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise DataError(f"The {name} must be numbers, in rows of equal length.") from None
     if array.size == 0:
         raise DataError(f"The {name} is empty.")

@@ -63,7 +63,7 @@ class Comparison:
     """The data, with what was fitted and what was judged."""
 
     @classmethod
-    def of(cls, entries: Sequence[Entry], split: Split) -> "Comparison":
+    def of(cls, entries: Sequence[Entry], split: Split) -> Comparison:
         """Rank the entries.
 
         Parameters
@@ -124,7 +124,7 @@ def ceiling(split: Split) -> Score | None:
     held = [split.y[part.rows] for part in split.held_out]
     return Score(
         _share(np.average(noises, weights=[y.size for y in held]), split.y[split.judged]),
-        tuple(map(_share, noises, held)),
+        tuple(map(_share, noises, held, strict=False)),
         _spectra(lambda: [repeat_spectra(y, split.rate_hz) for y in repeats]),
     )
 

@@ -222,7 +222,7 @@ class Dataset:
         """
         return np.concatenate([function(self.u[stretch]) for stretch in self.stretches])
 
-    def simulate(self, model: "_Model") -> FloatArray:
+    def simulate(self, model: _Model) -> FloatArray:
         """Run a model free over each stretch, adapted to that stretch's first sample.
 
         Parameters

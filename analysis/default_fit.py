@@ -33,7 +33,7 @@ def fit_fields(
         try:
             with np.errstate(all="ignore"):
                 output = data.simulate(built(x))[data.usable]
-        except (ValidationError, DivergenceError, ArithmeticError):
+        except ValidationError, DivergenceError, ArithmeticError:
             return None
         return output if np.isfinite(output).all() else None
 

@@ -230,7 +230,7 @@ class Target:
         both, size = self.folds(x, np.hstack([usual.matrix, fine.matrix])), len(usual.lags)
         columns = np.r_[: size + 1, -1], np.r_[0, size + 1 : both.shape[-1]]
         folds = [both[:, own[:, None], own] for own in columns]
-        errors = list(map(_usual_error, folds, (usual, fine)))
+        errors = list(map(_usual_error, folds, (usual, fine), strict=False))
         return (fine, folds[1]) if errors[1] < _FINER_BASIS_RATIO * errors[0] else (usual, folds[0])
 
 

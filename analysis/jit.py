@@ -5,27 +5,25 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 import platformdirs
 
 from analysis.file_checks import try_writing
 
-F = TypeVar("F", bound=Callable[..., Any])
 
-
-def kernel(function: F) -> F:
+def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile `function` at its first call, and keep the machine code for later processes."""
     return _compile(function, fastmath=False)
 
 
-def summing_kernel(function: F) -> F:
+def summing_kernel[F: Callable[..., Any]](function: F) -> F:
     """Like `kernel`, but sums may be reordered into vector instructions. NaN still propagates."""
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def _compile(function: F, fastmath: bool | set[str]) -> F:
+def _compile[F: Callable[..., Any]](function: F, fastmath: bool | set[str]) -> F:
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     settings: Any = numba.config
     chosen = settings.CACHE_DIR

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Concatenate, ParamSpec
 
 from analysis.dataset import Dataset
 
 P = ParamSpec("P")
-T = TypeVar("T")
 
 
-def per_dataset(
+def per_dataset[**P, T](
     function: Callable[Concatenate[Dataset, P], T],
 ) -> Callable[Concatenate[Dataset, P], T]:
     """Keep each result for as long as the dataset lives, as its cached properties are kept.

@@ -1,5 +1,7 @@
 """The one interface of every model, fitted or published."""
 
+from __future__ import annotations
+
 import json
 import math
 import warnings
@@ -68,7 +70,7 @@ class Model(Parameters):
     adapts: ClassVar[bool] = False
     """Whether a plugin's model controls its gain, so that one fit may span several light levels."""
 
-    classes: ClassVar[dict[str, type["Model"]]] = {}
+    classes: ClassVar[dict[str, type[Model]]] = {}
 
     rate_hz: PositiveFloat | None = None
     """The one rate at which the model runs; None if it runs at the rate of its input."""
@@ -97,7 +99,7 @@ class Model(Parameters):
         return cls.__module__.startswith("analysis.")
 
     @classmethod
-    def fit(cls, data: "Dataset", *, progress: Progress = no_progress) -> "Fit":
+    def fit(cls, data: Dataset, *, progress: Progress = no_progress) -> Fit:
         """Fit the float fields by least squares on the free run, starting from their defaults.
 
         A plugin overrides this to fit in its own way, and may add settings as keywords. The
@@ -182,7 +184,7 @@ class Model(Parameters):
             )
         return self.rate_hz
 
-    def report_sections(self, data: "Dataset") -> list[Section]:
+    def report_sections(self, data: Dataset) -> list[Section]:
         """What the report of a fit shows of this model; by default, a table of its fields.
 
         Parameters

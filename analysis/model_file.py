@@ -56,7 +56,7 @@ def model_from_json(text: str | bytes, origin: str = "This text") -> Model:
         document = json.loads(text)
         version, kind = int(document["format_version"]), str(document["kind"])
         parameters = document["parameters"]
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+    except ValueError, KeyError, TypeError, OverflowError, RecursionError:
         raise DataError(f"{origin} is not a flyrig model, or is cut short. {remedy}") from None
     found = model_class(kind)
     if version > MODEL_FORMAT_VERSION or found is None:

@@ -7,7 +7,7 @@ models that were sound but for a first response of thousands of mV.
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from analysis.arrays import BoolArray
 from analysis.dataset import Dataset
 from analysis.memo import per_dataset
 from analysis.model import Fit
-
-Fitter = TypeVar("Fitter", bound=Callable[..., Fit])
 
 _REST_S, _FEWEST_AT_REST = 0.02, 10
 # Of the input's standard deviation.
@@ -66,7 +64,7 @@ def _from_rest(data: Dataset) -> Dataset:
     )
 
 
-def sound_from_the_start(fitter: Fitter) -> Fitter:
+def sound_from_the_start[Fitter: Callable[..., Fit]](fitter: Fitter) -> Fitter:
     """Fit again with the first samples, if much of a run's error lies there and that removes it."""
 
     @wraps(fitter)

@@ -52,7 +52,7 @@ def refit_segments(
     if not 0 < share < 1:
         raise DataError(f"The share to fit must lie between 0 and 1; got {share:g}.")
     starts = [round(i * every_s * data.rate_hz) for i in range(int(duration_s / every_s + 0.5))]
-    spans = list(map(slice, starts, [*starts[1:], len(data)]))
+    spans = list(map(slice, starts, [*starts[1:], len(data)], strict=False))
     fitted, splits, segments = np.zeros(len(data), dtype=bool), {}, []
     for number, span in enumerate(spans):
         try:

@@ -1,5 +1,7 @@
 """A result as curves and numbers, light enough for the window to draw after every repeat."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -93,5 +95,5 @@ class View:
     data: dict[str, Any] = field(default_factory=dict)
     """The numbers as JSON values, for scripts and for comparing cells."""
 
-    models: dict[str, "Model"] = field(default_factory=dict)
+    models: dict[str, Model] = field(default_factory=dict)
     """Fitted models by name. Those of a loop's last view are stored with the recording."""

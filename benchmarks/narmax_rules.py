@@ -104,7 +104,9 @@ def main(names):
     print("|---" * (len(columns) + 4) + "|")
     for name in names:
         with mock.patch.object(*RULES[name]) if RULES[name] else contextlib.nullcontext():
-            errors, terms, broken, times = np.array(list(map(judged, datasets, masks))).T
+            errors, terms, broken, times = np.array(
+                list(map(judged, datasets, masks, strict=False))
+            ).T
         means = [np.exp(np.log(errors[np.array(groups) == each]).mean()) for each in columns]
         cells = " | ".join(f"{mean:.3g}" for mean in means)
         totals = f"{terms.mean():.0f} | {broken.sum():.0f} | {times.sum():.0f}"

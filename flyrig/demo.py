@@ -1,5 +1,7 @@
 """The 2009 experiment on the simulated rig, with or without the window."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -28,7 +30,7 @@ def watch_demo(folder: Path, keep: Callable[[Path, Report], None]) -> Path | Non
 
     unreported: list[Path] = []
 
-    def begin(window: "Window") -> None:
+    def begin(window: Window) -> None:
         def saved(path: Path) -> None:
             window.experiment.on_saved = None
             unreported.append(path)

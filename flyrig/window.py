@@ -1,5 +1,7 @@
 """Opening the window, with the reports that it cannot import for itself."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,14 +24,14 @@ def open_window(replay: str | Path | None = None, speed: float = 1.0) -> None:
         raise RunError(f"{why_not} The commands in flyrig --help need none.")
     from gui.application import run_window
 
-    def begin(window: "Window") -> None:
+    def begin(window: Window) -> None:
         window.show_replay(Path(replay), speed) if replay else window.start.resume()
 
     with compiling_in_background():
         run_window(window_tools(), Settings.load(), begin)
 
 
-def window_tools() -> "Tools":
+def window_tools() -> Tools:
     from gui.context import Tools
 
     return Tools(

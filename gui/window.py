@@ -36,7 +36,7 @@ _FRAME_MS = 16
 
 
 class Window(QWidget):
-    def __init__(self, tools: Tools, settings: Settings, original: "Window | None" = None) -> None:
+    def __init__(self, tools: Tools, settings: Settings, original: Window | None = None) -> None:
         """`original` is the window of the cell whose twin this one holds."""
         super().__init__()
         self.setStyleSheet(style_sheet())

@@ -31,7 +31,7 @@ class Board(ABC):
 
     kind: ClassVar[str]
     Config: ClassVar[type[BoardConfig] | None] = None
-    classes: ClassVar[dict[str, type["Board"]]] = PLUGIN_BOARDS
+    classes: ClassVar[dict[str, type[Board]]] = PLUGIN_BOARDS
 
     rate_hz: float
     """As read back from the board."""

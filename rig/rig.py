@@ -32,10 +32,10 @@ class Output:
     def __len__(self) -> int:
         return self.rows.shape[1]
 
-    def __getitem__(self, samples: slice) -> "Output":
+    def __getitem__(self, samples: slice) -> Output:
         return Output(self.rows[:, samples])
 
-    def followed_by(self, more: "Output") -> "Output":
+    def followed_by(self, more: Output) -> Output:
         return Output(np.hstack([self.rows, more.rows]))
 
     def led_commands(self, config: RigConfig) -> list[Samples]:
@@ -153,7 +153,7 @@ def open_board(config: RigConfig) -> Board:
             board = board_class(config.board.kind)(config)
             undo.callback(board.close)
             board.make_safe()
-        except (DeviceError, RigSetupError):
+        except DeviceError, RigSetupError:
             raise
         except Exception as error:
             raise DeviceError(f"The {config.board.kind} board did not open: {error!r}") from error

@@ -300,14 +300,14 @@ def answers_as_thorlabs(wheel: WheelConfig) -> bool:
         controller = Thorlabs(wheel)
         with closing(controller.port):
             return bool(re.search("fw[12]\\d2", controller.identity().lower()))
-    except (OSError, ValueError, WheelFault):
+    except OSError, ValueError, WheelFault:
         return False
 
 
 def _open_port(path: LightPathConfig) -> Controller:
     try:
         return (Thorlabs if path.wheel.kind == "thorlabs" else Sutter)(path.wheel)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         raise RigSetupError(
             f"{_title(path)} cannot be reached: the port is missing, or another program has it. "
             "See the ports with flyrig rig list."

@@ -101,7 +101,7 @@ class LoopBounds(Declaration):
             current = np.zeros_like(light) if given is None else np.array(given, dtype=float)
             nd = float(self.levels[0] if proposal.nd is None else proposal.nd)
             next_nd = nd if proposal.next_nd is None else float(proposal.next_nd)
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise StimulusError("Its light, current and filters must be numbers.") from None
         if light.ndim != 1 or light.shape != current.shape:
             raise StimulusError("Its light and current must each be one row, of one length.")
@@ -126,7 +126,7 @@ class LoopBounds(Declaration):
 class LoopPlan(LoopBounds):
     """The part of a loop that is known before the run. Loops derive from `flyrig.Loop`."""
 
-    classes: ClassVar[dict[str, type["LoopPlan"]]] = {}
+    classes: ClassVar[dict[str, type[LoopPlan]]] = {}
 
     if not TYPE_CHECKING:
         kind: ClassVar[str]

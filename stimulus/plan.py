@@ -54,7 +54,7 @@ class Step:
         light = checked.light
         return cls(checked.label, checked.nd, light, checked.current_na, repeats, light.mean())
 
-    def same_as(self, other: "Step") -> bool:
+    def same_as(self, other: Step) -> bool:
         """Whether repeats of the two would be repeats of one stimulus, under one name."""
         return (
             (self.label, self.nd, self.pause) == (other.label, other.nd, other.pause)

@@ -38,7 +38,7 @@ class CellList(BaseModel):
         """For a reader, which leaves a file alone that it cannot understand."""
         try:
             return cls.model_validate_json((folder / _FILE).read_bytes())
-        except (OSError, ValueError):
+        except OSError, ValueError:
             return cls()
 
     @classmethod

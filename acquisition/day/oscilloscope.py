@@ -60,7 +60,7 @@ class Span:
         start, stop = (self.origin + round(s * self.rate_hz) for s in (self.start_s, self.stop_s))
         return self._held(start - 1), self._held(stop + 2)
 
-    def detached(self) -> "Span":
+    def detached(self) -> Span:
         """The same samples, whatever arrives later."""
         return (
             replace(self, source=self.source.frozen()) if isinstance(self.source, Traces) else self

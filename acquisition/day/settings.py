@@ -58,7 +58,7 @@ class Settings(BaseModel):
         """Settings that cannot be read are a nuisance only, so the defaults then apply."""
         try:
             return cls.model_validate_json(_path().read_bytes())
-        except (OSError, ValueError):
+        except OSError, ValueError:
             return cls()
 
     def save(self) -> None:

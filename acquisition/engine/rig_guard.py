@@ -73,7 +73,7 @@ def switch_off_abandoned_rigs() -> list[str]:
             try:
                 config = RigConfig.model_validate_json(marker.read_bytes())
                 held.enter_context(claimed(config))
-            except (OSError, ValueError):
+            except OSError, ValueError:
                 # It is in use, or its marker is being written or removed.
                 continue
             try:

@@ -1,5 +1,7 @@
 """Warnings in a run's stream where the simulated cell is a twin outside its fitted light."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path

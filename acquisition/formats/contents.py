@@ -52,7 +52,7 @@ class Sweep:
     read: Callable[[slice], ArrayLike]
 
     @staticmethod
-    def of(array: Any, column: int | None = None, time_axis: int = 0) -> "Sweep":
+    def of(array: Any, column: int | None = None, time_axis: int = 0) -> Sweep:
         """A vector, or one line of a matrix, from NumPy or HDF5."""
         if column is None:
             return Sweep(len(array), array.__getitem__)
@@ -64,13 +64,13 @@ class Sweep:
         """All its samples, or the first `most`."""
         return np.asarray(self.read(slice(0, min(self.length, most or self.length))), np.float64)
 
-    def through(self, convert: Callable[[FloatArray], ArrayLike]) -> "Sweep":
+    def through(self, convert: Callable[[FloatArray], ArrayLike]) -> Sweep:
         return Sweep(self.length, lambda part: convert(np.asarray(self.read(part), np.float64)))
 
-    def part(self, start: int, stop: int) -> "Sweep":
+    def part(self, start: int, stop: int) -> Sweep:
         return Sweep(stop - start, lambda p: self.read(slice(start + p.start, start + p.stop)))
 
-    def resized(self, length: int) -> "Sweep":
+    def resized(self, length: int) -> Sweep:
         """Cut short, or with its last value held."""
 
         def read(part: slice) -> ArrayLike:
@@ -80,7 +80,7 @@ class Sweep:
 
         return Sweep(length, self.read if length <= self.length else read)
 
-    def scaled(self, gain: float, offset: float = 0.0) -> "Sweep":
+    def scaled(self, gain: float, offset: float = 0.0) -> Sweep:
         if (gain, offset) == (1, 0):
             return self
         return self.through(lambda values: values * gain + offset)
@@ -180,7 +180,7 @@ def local_time(moment: datetime | None) -> datetime | None:
     """Files that give no time zone are taken to be in this computer's."""
     try:
         return moment if moment is None or moment.tzinfo else moment.astimezone()
-    except (OSError, OverflowError, ValueError):
+    except OSError, OverflowError, ValueError:
         return None
 
 

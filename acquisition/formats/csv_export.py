@@ -66,7 +66,7 @@ def with_notes(path: Path, contents: Contents) -> Contents:
         try:
             rows = [row | {"text": cell_text(row["text"])} for row in csv.DictReader(file)]
             return _merged(contents, rows)
-        except (KeyError, TypeError, ValueError, OverflowError, csv.Error):
+        except KeyError, TypeError, ValueError, OverflowError, csv.Error:
             return replace(
                 contents,
                 guess=f"is read without {notes_path(path).name}, as one of them has changed",

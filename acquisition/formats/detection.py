@@ -59,7 +59,7 @@ def reading(path: Path) -> Iterator[None]:
     """Turn whatever a damaged file causes into one message."""
     try:
         yield
-    except (FileError, Warning):
+    except FileError, Warning:
         raise
     except PermissionError:
         raise FileError(f"{path} may not be read. Close it in other programs.") from None

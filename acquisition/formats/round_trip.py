@@ -43,7 +43,7 @@ def restore(format_name: str, description: str, vectors: Mapping[str, Sweep]) ->
     try:
         found = Description.model_validate_json(description)
         sweeps = {name: vectors[found.stored_as[name]] for name in found.header.units}
-    except (ValidationError, KeyError):
+    except ValidationError, KeyError:
         return None
     if any(sweep.length != found.sample_count for sweep in sweeps.values()):
         return None

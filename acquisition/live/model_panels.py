@@ -40,7 +40,7 @@ class Prediction:
     @classmethod
     def of(
         cls, model: NarmaxModel | None, u: FloatArray, y: FloatArray, rate_hz: float
-    ) -> "Prediction":
+    ) -> Prediction:
         """The means are matched, as no model of the light can foresee an electrode's drift."""
         if model is None:
             return cls(rate_hz, y)
@@ -50,7 +50,7 @@ class Prediction:
             settled = slice(min(4 * model.memory, len(y) // 4), None)
             run += np.mean(y[settled] - run[settled])
             return cls(rate_hz, y, run, nmse(y[settled], run[settled]))
-        except (DataError, DivergenceError):
+        except DataError, DivergenceError:
             return cls(rate_hz, y)
 
 

@@ -28,7 +28,7 @@ class LiveResult(ABC):
     """
 
     kind: ClassVar[str]
-    classes: ClassVar[dict[str, type["LiveResult"]]] = {}
+    classes: ClassVar[dict[str, type[LiveResult]]] = {}
 
     def __init_subclass__(cls) -> None:
         if kind := vars(cls).get("kind", "").lower():

@@ -1,5 +1,7 @@
 """The fit process: the stream in; views and verdicts out."""
 
+from __future__ import annotations
+
 import pkgutil
 from collections.abc import Callable, Iterator
 from contextlib import suppress

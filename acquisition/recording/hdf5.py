@@ -22,7 +22,7 @@ _CHUNK_SAMPLES = 4096
 _VERIFY_SAMPLES = 2**18
 
 # Closing a file whose write has failed can crash the process, so such files stay referenced.
-_abandoned: list["Hdf5Writer"] = []
+_abandoned: list[Hdf5Writer] = []
 
 
 class Hdf5Writer:

@@ -35,7 +35,7 @@ def has_journal(recording: Path) -> bool:
     """Whether a recording is unfinished. An empty journal beside its file is only a leftover."""
     try:
         return journal_path(recording).stat().st_size > 0 or not recording.exists()
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return False
 
 

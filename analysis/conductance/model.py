@@ -59,7 +59,7 @@ class ConductanceModel(Model):
     def parameter_count(self) -> int:
         return sum(values.size for values in self.fitted_values.values())
 
-    def start(self, adapted_to: float, rate_hz: float | None = None) -> "ConductanceRun":
+    def start(self, adapted_to: float, rate_hz: float | None = None) -> ConductanceRun:
         self.running_rate(rate_hz)
         return ConductanceRun(self, adapted_to)
 

@@ -86,7 +86,7 @@ class GfrfDifference:
     """The root-mean-square difference of phase, weighted by both magnitudes."""
 
     @classmethod
-    def between(cls, wild: ComplexArray, mutant: ComplexArray) -> "GfrfDifference":
+    def between(cls, wild: ComplexArray, mutant: ComplexArray) -> GfrfDifference:
         weights = np.abs(wild * mutant)
         if not weights.any():
             return cls(np.nan, np.nan, np.nan)

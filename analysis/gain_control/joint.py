@@ -75,7 +75,7 @@ class Unknowns:
     def vector(self) -> FloatArray:
         return np.concatenate([self.branches.ravel(), self.others, self.coefficients])
 
-    def with_vector(self, x: FloatArray) -> "Unknowns":
+    def with_vector(self, x: FloatArray) -> Unknowns:
         branches, others, coefficients = np.split(x, np.cumsum([self.branches.size, 4]))
         shaped = branches.reshape(self.branches.shape)
         return replace(self, branches=shaped, others=others, coefficients=coefficients)
@@ -132,7 +132,7 @@ class ScaledRecord:
         """The data, with this light before the first stretch."""
         return self.data.replace(u=np.append(np.full(LEAD_IN, adapted_to), self.data.u[LEAD_IN:]))
 
-    def reweighted(self, unknowns: Unknowns) -> "tuple[ScaledRecord, Unknowns]":
+    def reweighted(self, unknowns: Unknowns) -> tuple[ScaledRecord, Unknowns]:
         """The record with weights that suit a model's errors, and its error by them."""
         weights = ErrorWeights.of(JointRun(self, unknowns).errors, self.data, _MOST_DRIFT_SHARE)
         record = replace(self, weights=replace(weights, scales=weights.scales / weights.typical))

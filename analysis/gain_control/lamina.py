@@ -81,7 +81,7 @@ class LaminaModel(Model):
     def parameter_count(self) -> int:
         return self.photoreceptor.parameter_count + 2 * len(FeedbackFilter.model_fields)
 
-    def start(self, adapted_to: float, rate_hz: float | None = None) -> "CartridgeRun":
+    def start(self, adapted_to: float, rate_hz: float | None = None) -> CartridgeRun:
         self.running_rate(rate_hz)
         return CartridgeRun(self, np.array([adapted_to], dtype=np.float64))
 

@@ -124,7 +124,7 @@ def fit_lamina(
                 model.start(light[0]).close_loop(light[None], drive).pooled
                 for light, drive in zip(lights, drives, strict=True)
             ]
-        except (DivergenceError, ValidationError):
+        except DivergenceError, ValidationError:
             return None
         return _weighted(np.concatenate(runs)[data.usable], data.rate_hz)
 

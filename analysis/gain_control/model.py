@@ -53,7 +53,7 @@ class AdaptiveModel(Model):
     def laws(self) -> dict[str, GainLaw]:
         """Each gain's law, by the gain's name."""
 
-    def splitter(self, adapted_to: float) -> "Splitter":
+    def splitter(self, adapted_to: float) -> Splitter:
         """What divides the light into the parts that the gains multiply.
 
         Parameters
@@ -112,7 +112,7 @@ class AdaptiveModel(Model):
         slope = saturation_slopes(drive, self.saturation.beta, self.saturation.width)[0]
         return slope * ~np.isin(self.limit(drive), self.bounds)
 
-    def start(self, adapted_to: float, rate_hz: float | None = None) -> "AdaptiveRun":
+    def start(self, adapted_to: float, rate_hz: float | None = None) -> AdaptiveRun:
         self.running_rate(rate_hz)
         return AdaptiveRun(self, adapted_to)
 
@@ -179,7 +179,7 @@ class MeanContrastModel(AdaptiveModel):
     def laws(self) -> dict[str, GainLaw]:
         return {"mean gain": self.mean_gain, "contrast gain": self.contrast_gain}
 
-    def splitter(self, adapted_to: float) -> "Splitter":
+    def splitter(self, adapted_to: float) -> Splitter:
         recent = LowPass(_RECENT_S, self.rate_hz, adapted_to) if self.greatest_mean else None
         return Splitter(
             LowPass(self.mean_tau_s, self.rate_hz, adapted_to), recent, self.greatest_mean

@@ -8,7 +8,6 @@ the drive is bounded.
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,8 +18,6 @@ from analysis.least_squares import solve_damped
 from analysis.narmax.gram import FullGram
 from analysis.narmax.selection import Regression
 from analysis.narmax.terms import INPUT, OUTPUT, Factor, Term, lags_of, longest_lag
-
-T = TypeVar("T")
 
 _MOST_ROWS, _BATCH = 12_000, 32
 # Directions that the data barely feel promise reductions that no real step can deliver.
@@ -164,7 +161,7 @@ def _without_weakest(record: ScaledRecord, unknowns: Unknowns) -> Unknowns:
     return replace(unknowns, branches=unknowns.branches[:, 1:]).with_vector(moved)
 
 
-def _batches(items: list[T]) -> Iterator[list[T]]:
+def _batches[T](items: list[T]) -> Iterator[list[T]]:
     return (items[first : first + _BATCH] for first in range(0, len(items), _BATCH))
 
 

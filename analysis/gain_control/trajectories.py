@@ -58,10 +58,10 @@ class GainTrajectory:
         return self.gains[-1]
 
     @classmethod
-    def empty(cls, gains: int) -> "GainTrajectory":
+    def empty(cls, gains: int) -> GainTrajectory:
         return cls(np.empty(0), np.empty((gains, 0)), np.empty((gains, 0)))
 
-    def then(self, *later: "GainTrajectory") -> "GainTrajectory":
+    def then(self, *later: GainTrajectory) -> GainTrajectory:
         pieces = (self, *later)
         return GainTrajectory(
             np.concatenate([piece.time_s for piece in pieces]),
@@ -69,7 +69,7 @@ class GainTrajectory:
             np.hstack([piece.errors for piece in pieces]),
         )
 
-    def part(self, points: slice) -> "GainTrajectory":
+    def part(self, points: slice) -> GainTrajectory:
         return GainTrajectory(self.time_s[points], self.gains[:, points], self.errors[:, points])
 
 

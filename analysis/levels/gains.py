@@ -113,7 +113,7 @@ class GlobalFit:
             u += list(gain * level.split.training[0])
             y += list(level.split.training[1] - offset)
         scored = self.scored(with_noise_terms(self.model, u, y))
-        return list(map(LevelGain, self.gains.tolist(), self.intervals(), scored))
+        return list(map(LevelGain, self.gains.tolist(), self.intervals(), scored, strict=False))
 
 
 # A live result asks again for the earlier levels after every repeat.
@@ -255,7 +255,7 @@ def _log_gain_errors(levels: Sequence[_Runs], linearised: Sequence[FloatArray]) 
     inverse = inverse_of(np.sum([share * x.T @ x for share, x in pairs], axis=0))[0][:, count:]
     weights = [share * x @ inverse for share, x in pairs]
     step = np.sum([e @ w for e, w in zip(errors, weights, strict=True)], axis=0)
-    parts = list(map(_Runs.scatter, levels, weights, errors))
+    parts = list(map(_Runs.scatter, levels, weights, errors, strict=False))
     variance = np.sum([part for part, _ in parts], axis=0) + 1e-30
     spread = np.sum([(part / variance) ** 2 / freedom for part, freedom in parts], axis=0)
     return np.array([step, variance, 1 / spread.clip(1e-6)])

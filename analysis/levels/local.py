@@ -67,7 +67,7 @@ class LevelSplit:
     """Whether each trial followed the same light without a gap."""
 
     @classmethod
-    def of(cls, level: Level) -> "LevelSplit":
+    def of(cls, level: Level) -> LevelSplit:
         if level.u is None:
             raise DataError("the recording has no light")
         return cls.of_trials(level.u, level.y, level.model_rate_hz, level.periodic)
@@ -75,7 +75,7 @@ class LevelSplit:
     @classmethod
     def of_trials(
         cls, u: FloatArray, y: FloatArray, rate_hz: float, periodic: bool = False
-    ) -> "LevelSplit":
+    ) -> LevelSplit:
         """Half the trials are held out. A lone trial, or a long one, is first cut into pieces."""
         pieces = max(4 if len(y) == 1 else 1, math.ceil(4 * y.shape[1] / _MOST_SAMPLES))
         length = y.shape[1] // pieces
@@ -157,7 +157,7 @@ class ScoredModel:
     nmse_osa: float
 
     @classmethod
-    def of(cls, model: NarmaxModel, split: LevelSplit) -> "ScoredModel":
+    def of(cls, model: NarmaxModel, split: LevelSplit) -> ScoredModel:
         return cls(model, split.error(model, split.held_out), split.error(model, split.held_out, 1))
 
 

@@ -20,7 +20,7 @@ class Residuals:
     tests: Sequence[CorrelationTest]
 
     @classmethod
-    def of(cls, model: NarmaxModel, split: LevelSplit) -> "Residuals":
+    def of(cls, model: NarmaxModel, split: LevelSplit) -> Residuals:
         """On the held-out trials. The noise terms count among the model's terms.
 
         A trial's end is left out, where the next level can ring in and outweigh all the rest.

@@ -23,7 +23,7 @@ class FrequencyResponses:
     """Over the same frequencies in both directions; NaN if the model is linear."""
 
     @classmethod
-    def of(cls, model: NarmaxModel, mean_light: float) -> "FrequencyResponses | None":
+    def of(cls, model: NarmaxModel, mean_light: float) -> FrequencyResponses | None:
         """None if the model has no stable rest in that light."""
         if model.steady_state(mean_light) is None:
             return None
@@ -54,7 +54,7 @@ class Shift:
     second_variance_db2: float
 
     @classmethod
-    def between(cls, brighter: FrequencyResponses, dimmer: FrequencyResponses) -> "Shift":
+    def between(cls, brighter: FrequencyResponses, dimmer: FrequencyResponses) -> Shift:
         first = dimmer.first_db - brighter.first_db
         second = dimmer.second_db - brighter.second_db
         return cls(*map(float, (first.mean(), second.mean(), first.var(), second.var())))

@@ -50,7 +50,7 @@ def model_settled(level: Level, tolerance: float) -> str | None:
         halves = (split, replace(split, training=split.held_out))
         models = [fit_levels([half])[0] for half in halves]
         first, second = (split.predictions(model, split.held_out) for model in models)
-    except (DataError, FitError):
+    except DataError, FitError:
         return None
     change = np.sqrt(np.mean((first - second) ** 2)) / 2 / level.y.std()
     if change < tolerance and split.uses_light(models[0]):

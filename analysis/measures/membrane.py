@@ -130,7 +130,7 @@ def _fit_second_order(rows: FloatArray, first_s: float, step_s: float) -> tuple[
         curves = np.tensordot(parts * shares[:, None], extended, ((0, 1), (0, 1)))
         charged = np.maximum.accumulate(np.abs(curves - curves[:, :1]), axis=1)
         goals = -np.expm1(-1) * np.abs(curves[:, -1] - curves[:, 0])
-        return curves, np.array([*map(partial(np.interp, fp=time_s), goals, charged)])
+        return curves, np.array([*map(partial(np.interp, fp=time_s), goals, charged, strict=False)])
 
     # A pole much faster than the charging itself would only fit the first samples' noise.
     return time_s, *best(min(_FASTEST_POLE * best(0)[1][0], fast_s.max()))

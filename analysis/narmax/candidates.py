@@ -43,19 +43,19 @@ class Candidates:
     degree: int = 0
     """Set only if the terms are the products of `variables` up to this degree."""
 
-    whole: "Candidates | None" = None
+    whole: Candidates | None = None
     """All those products, if some are left out here."""
 
     def __len__(self) -> int:
         return len(self.terms)
 
-    def told_apart(self, powers: Sequence[int]) -> "Candidates":
+    def told_apart(self, powers: Sequence[int]) -> Candidates:
         """Without the terms that raise an input above its entry in `powers`."""
         if self.degree and min(powers) >= self.degree:
             return self
         return self.only(lambda term: is_told_apart(term, powers))
 
-    def only(self, is_kept: Callable[[Term], bool]) -> "Candidates":
+    def only(self, is_kept: Callable[[Term], bool]) -> Candidates:
         whole = (self.whole or self) if self.degree else None
         return Candidates(tuple(filter(is_kept, self.terms)), self.variables, self.degree, whole)
 

@@ -33,13 +33,13 @@ class TermEstimate:
     def process_count(self) -> int:
         return sum(not has_signal(term, NOISE) for term in self.terms)
 
-    def extended(self, terms: Sequence[Term]) -> "TermEstimate":
+    def extended(self, terms: Sequence[Term]) -> TermEstimate:
         """With more terms, which do nothing yet."""
         return TermEstimate(
             [*self.terms, *terms], np.append(self.coefficients, np.zeros(len(terms)))
         )
 
-    def without_noise(self) -> "TermEstimate":
+    def without_noise(self) -> TermEstimate:
         count = self.process_count
         return TermEstimate(self.terms[:count], self.coefficients[:count])
 

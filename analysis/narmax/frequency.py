@@ -227,8 +227,16 @@ class OperatingPoint:
             ]
             for shares in itertools.product(*(range(1, most + 1) for most in reach)):
                 if sum(shares) == order:
-                    rows = map(self._row, (each.signal for each in term), shares, [orders] * order)
-                    terms.append(tuple(map(Factor, rows, (each.lag for each in term))))
+                    rows = map(
+                        self._row,
+                        (each.signal for each in term),
+                        shares,
+                        [orders] * order,
+                        strict=False,
+                    )
+                    terms.append(
+                        tuple(map(Factor, rows, (each.lag for each in term), strict=False))
+                    )
                     coefficients.append(value)
         return TermTable.of(terms, coefficients)
 

@@ -37,7 +37,7 @@ class Gram(Protocol):
 
     def column(self, index: int) -> FloatArray: ...
 
-    def among(self, indices: Sequence[int]) -> "FullGram":
+    def among(self, indices: Sequence[int]) -> FullGram:
         """The part for some candidates, and the target."""
         ...
 
@@ -48,7 +48,7 @@ class FullGram:
     samples: float
 
     @classmethod
-    def of(cls, table: TermTable, data: RegressionData) -> "FullGram":
+    def of(cls, table: TermTable, data: RegressionData) -> FullGram:
         size = len(table.starts) - 1
         matrix = np.zeros((size, size))
         for signals in data.blocks(READ_SAMPLES):
@@ -62,7 +62,7 @@ class FullGram:
     def column(self, index: int) -> FloatArray:
         return self.matrix[index]
 
-    def among(self, indices: Sequence[int]) -> "FullGram":
+    def among(self, indices: Sequence[int]) -> FullGram:
         kept = np.array([*indices, -1])
         return FullGram(self.matrix.take(kept, 0).take(kept, 1), self.samples)
 

@@ -71,7 +71,8 @@ class ModelInput(Parameters):
         turns = (radians / (2 * np.pi) + 0.5) % 1 - 0.5
         mean = np.sinc(self.average * turns) / np.sinc(turns)
         delay = np.exp(-1j * np.pi * turns * (self.average - 1))
-        return mean * delay * (1 - self.pole) / (1 - self.pole * np.exp(-1j * radians))
+        smoothing = (1 - self.pole) / (1 - self.pole * np.exp(-1j * radians))
+        return np.asarray(mean * delay * smoothing, dtype=np.complex128)
 
     def apply(self, measured: FloatArray) -> FloatArray:
         """The whole record, shaped (samples, inputs), from rest at its first sample."""

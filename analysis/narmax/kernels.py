@@ -34,7 +34,7 @@ class TermTable(NamedTuple):
     """Of the centred output in a free run."""
 
     @classmethod
-    def of(cls, terms: Sequence[Term], coefficients: ArrayLike = ()) -> "TermTable":
+    def of(cls, terms: Sequence[Term], coefficients: ArrayLike = ()) -> TermTable:
         factors = [factor for term in terms for factor in term]
         codes = [(each.signal, each.lag, SHAPES.index(each.shape)) for each in factors]
         return cls(

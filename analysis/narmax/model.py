@@ -176,7 +176,7 @@ class NarmaxModel(NarmaxEquation):
             )
         return u
 
-    def start(self, adapted_to: ArrayLike, rate_hz: float | None = None) -> "NarmaxRun":
+    def start(self, adapted_to: ArrayLike, rate_hz: float | None = None) -> NarmaxRun:
         """Begin a run that has seen a constant input for ever.
 
         Parameters

@@ -46,7 +46,7 @@ class Regression:
         self._rows = np.empty((len(grams), capacity, self._left.shape[1]))
         self.chosen: list[int] = []
 
-    def take(self, indices: Iterable[int], then_fill: bool = False) -> "Regression":
+    def take(self, indices: Iterable[int], then_fill: bool = False) -> Regression:
         """Add these terms, but none that is a mix of those already there.
 
         With `then_fill`, go on by highest ERR while there is room and anything to explain.

@@ -63,12 +63,12 @@ class RegressionData:
     """The samples at the start of each trial that only serve as the past of later ones."""
 
     @classmethod
-    def centred(cls, trials: Sequence[TrialSignals], memory: int) -> "RegressionData":
+    def centred(cls, trials: Sequence[TrialSignals], memory: int) -> RegressionData:
         sums = [[trial.output.sum(), 0.0, *trial.inputs.sum(axis=0)] for trial in trials]
         offsets = np.sum(sums, axis=0) / sum(map(len, trials))
         return cls([trial for trial in trials if len(trial) > memory], offsets, memory)
 
-    def uncentred(self) -> "RegressionData":
+    def uncentred(self) -> RegressionData:
         return replace(self, offsets=np.zeros_like(self.offsets))
 
     @cached_property
@@ -90,14 +90,14 @@ class RegressionData:
                         self.offsets, first - self.memory, min(first + length, stop)
                     )
 
-    def split(self) -> tuple["RegressionData", "RegressionData"]:
+    def split(self) -> tuple[RegressionData, RegressionData]:
         """The same trials twice: with the samples to fit, and with those to validate on."""
         counted = [np.arange(len(trial)) >= self.memory for trial in self.trials]
         held = validation_samples(np.concatenate(counted))
         masks = np.split(held, np.cumsum([len(trial) for trial in self.trials])[:-1])
         return self.counting([~mask for mask in masks]), self.counting(masks)
 
-    def counting(self, masks: Sequence[BoolArray]) -> "RegressionData":
+    def counting(self, masks: Sequence[BoolArray]) -> RegressionData:
         """With the errors counted only where each trial's mask is true."""
         spans = [tuple((run.start, run.stop) for run in runs(mask)) for mask in masks]
         trials = [replace(t, spans=own) for t, own in zip(self.trials, spans, strict=True)]
@@ -172,6 +172,6 @@ def require_variation(trials: Sequence[TrialSignals]) -> None:
         if min(part.min() for part in parts) == max(part.max() for part in parts):
             raise DataError(f"The {name} is constant, so there is nothing to fit. Let it vary.")
         for other in seen:
-            if all(map(np.array_equal, parts, signals[other])):
+            if all(map(np.array_equal, parts, signals[other], strict=False)):
                 raise DataError(f"The {name} is a duplicate of the {other}. Name another signal.")
         seen.append(name)

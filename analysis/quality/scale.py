@@ -61,7 +61,7 @@ def find_rescaled(y: FloatArray, rate_hz: float) -> list[Rescaled]:
             for sample, factor in turn:
                 starts.append(sample)
                 factors.append(_snapped(factors[-1] * factor))
-    spans = map(slice, starts, [*starts[1:], len(y)])
+    spans = map(slice, starts, [*starts[1:], len(y)], strict=False)
     return [Rescaled(*each) for each in zip(spans, factors, strict=True) if each[1] != 1]
 
 

@@ -22,7 +22,7 @@ class LightStatistics:
     noise: float
 
     @staticmethod
-    def of(repeats: Sequence[FloatArray] | FloatArray) -> "LightStatistics":
+    def of(repeats: Sequence[FloatArray] | FloatArray) -> LightStatistics:
         size = min(map(len, repeats))
         changes = [np.std(a[:size] - b[:size]) for a, b in pairwise(repeats)]
         return LightStatistics(

@@ -83,7 +83,8 @@ def _is_part(light: FloatArray, short: Periodicity, long: Periodicity) -> bool:
     count = round(long.period / short.period)
     is_multiple = abs(count * short.period - long.period) < 0.5 + 0.05 * count
     # Between whole samples a true period matches less well than a multiple, but evenly so.
-    return own > 3 * other + _EQUAL_MISMATCH / 4 and (own > 3 * short.mismatch or not is_multiple)
+    is_worse = own > 3 * other + _EQUAL_MISMATCH / 4
+    return bool(is_worse and (own > 3 * short.mismatch or not is_multiple))
 
 
 def _changes(light: FloatArray, period: float) -> FloatArray:

@@ -153,7 +153,7 @@ def _split(data: Dataset) -> Split:
 
 def _held_out_errors(split: Split, predicted: FloatArray) -> FloatArray:
     """Each part's error over floor or, if nothing repeats, its share of the response's variance."""
-    errors = []
+    errors: list[float] = []
     for part in split.held_out:
         y, run = split.y[part.rows], predicted[part.rows]
         if part.repeats is None:

@@ -52,7 +52,7 @@ class VolterraModel(Model):
     def parameter_count(self) -> int:
         return self.effective_parameters
 
-    def start(self, adapted_to: float, rate_hz: float | None = None) -> "_BankRun":
+    def start(self, adapted_to: float, rate_hz: float | None = None) -> _BankRun:
         self.running_rate(rate_hz)
         return _BankRun(self, adapted_to)
 

@@ -6,20 +6,17 @@ from concurrent.futures import CancelledError
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 from acquisition.errors import FileError, RunError
 from acquisition.jobs import in_parallel
-
-T = TypeVar("T")
 
 _CRASHED = "Its analysis crashed the worker. It may be too large for that machine's memory."
 _PATIENCE_S = 20
 
 
-def on_local_processes(
+def on_local_processes[T](
     task: Callable[[Path], T], files: Sequence[Path], workers: int | None
-) -> Generator[tuple[Path, T | str], None, None]:
+) -> Generator[tuple[Path, T | str]]:
     """Each file with its result as that comes, or with the message that it crashed its process."""
     works = [partial(task, file) for file in files]
     with closing(in_parallel(works, workers or os.cpu_count() or 1)) as outcomes:
@@ -27,9 +24,9 @@ def on_local_processes(
             yield files[index], _CRASHED if isinstance(outcome, Exception) else outcome
 
 
-def on_cluster(
+def on_cluster[T](
     task: Callable[[Path], T], files: Sequence[Path], scheduler: str
-) -> Generator[tuple[Path, T | str], None, None]:
+) -> Generator[tuple[Path, T | str]]:
     """The same on a Dask cluster, which gives the work of a lost worker to another."""
     try:
         import distributed
@@ -39,7 +36,7 @@ def on_cluster(
         ) from None
     try:
         client = distributed.Client(scheduler, timeout=_PATIENCE_S)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         raise RunError(
             f"No Dask scheduler answers at {scheduler}. Check the address, which looks like "
             "tcp://host:8786, or leave out --scheduler to work on this computer."
@@ -56,7 +53,7 @@ def on_cluster(
             except TimeoutError:
                 if client.status != "running" or not client.nthreads():
                     raise _lost(scheduler) from None
-            except (CancelledError, OSError):
+            except CancelledError, OSError:
                 raise _lost(scheduler) from None
 
 

@@ -1,5 +1,7 @@
 """What every command that drives the engine does before and around its run."""
 
+from __future__ import annotations
+
 import signal
 import threading
 from collections.abc import Iterator
@@ -46,11 +48,11 @@ def offer_recovery() -> None:
         say(f'An earlier recording was interrupted. Rebuild it with: flyrig recover "{path}"')
 
 
-def tell_event(event: "Event") -> None:
+def tell_event(event: Event) -> None:
     (warn if event.kind == "warning" else say)(event.text)
 
 
-def kept_recording(path: Path) -> "Recording":
+def kept_recording(path: Path) -> Recording:
     """What a run has left, even if it was interrupted."""
     from acquisition.recording import open_recording
 
@@ -59,7 +61,7 @@ def kept_recording(path: Path) -> "Recording":
     return open_recording(path)
 
 
-def summary(recording: "Recording") -> str:
+def summary(recording: Recording) -> str:
     whole = sum(epoch.complete for epoch in recording.epochs)
     partial = " and a partial one" if whole < len(recording.epochs) else ""
     ending = f", {recording.ending}" if recording.ending else ""

@@ -1,5 +1,7 @@
 """Reports of kernels, and of the blocks in a cascade or in van Hateren and Snippe's models."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -158,7 +160,7 @@ def _averaged(data: Dataset) -> Dataset:
 
 def _estimate(
     method: str, data: Dataset, memory_s: float | None, smooth: bool, progress: Progress
-) -> tuple["Kernels", tuple[str, ...]]:
+) -> tuple[Kernels, tuple[str, ...]]:
     from analysis.volterra import VolterraModel
     from analysis.volterra.kernels import by_cross_correlation, by_least_squares
 
@@ -171,7 +173,7 @@ def _estimate(
     return estimate(data, _DIRECT_MEMORY_S if memory_s is None else memory_s), ()
 
 
-def _picture(kernels: "Kernels") -> Picture:
+def _picture(kernels: Kernels) -> Picture:
     from flyrig.figures.cascades import kernels_figure
 
     return Picture.of(

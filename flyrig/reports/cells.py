@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,13 +21,12 @@ from flyrig.reports.compare import compare_report
 from flyrig.reports.overview import cautions_of
 from flyrig.reports.quality import with_quality, withholding, without_numbers
 
-T = TypeVar("T")
 Files = str | Path | Sequence[str | Path]
 
 _UNLIKE = "These files hold different stimuli, so their scores differ by more than their cells do."
 
 
-def each_cell(
+def each_cell[T](
     paths: Files, make: Callable[[Path, Progress], T], progress: Progress
 ) -> tuple[dict[str, T], dict[str, str]]:
     """The result of each file, and why others have none, by a distinct name. Folders give *.h5."""

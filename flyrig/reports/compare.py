@@ -1,5 +1,7 @@
 """A file's comparison of models, as a report."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -107,7 +109,7 @@ def compare_report(
     return with_quality(report, data)
 
 
-def _verdict(comparison: "Comparison") -> str:
+def _verdict(comparison: Comparison) -> str:
     errors = {e.kind: e.score.nmse for e in comparison.entries if e.score}
     rates = {e.kind: r for e in comparison.entries if e.score and (r := e.score.coherence_rate)}
     best = comparison.entries[0].kind
@@ -120,7 +122,7 @@ def _verdict(comparison: "Comparison") -> str:
     return verdict + "."
 
 
-def _ranking(comparison: "Comparison") -> Table:
+def _ranking(comparison: Comparison) -> Table:
     rows: list[list[Cell]] = []
     if ceiling := comparison.ceiling:
         limit = "What the repeats allow"
@@ -136,7 +138,7 @@ def _ranking(comparison: "Comparison") -> Table:
     return Table(["Model", NMSE_HELD_OUT, "Coherence (bit/s)", "Parameters", "Fit (s)", ""], rows)
 
 
-def _method(split: "Split") -> str:
+def _method(split: Split) -> str:
     fitted_s, judged_s = split.fitted.sum() / split.rate_hz, len(split.judged) / split.rate_hz
     start = f"Each model is fitted at {split.rate_hz:g} Hz and runs free over the whole record. "
     if split.by_repeats:
@@ -151,13 +153,13 @@ def _method(split: "Split") -> str:
     )
 
 
-def _by_step(comparison: "Comparison") -> Table:
+def _by_step(comparison: Comparison) -> Table:
     scores = {"ceiling": comparison.ceiling} | {e.kind: e.score for e in comparison.entries}
     rows: list[list[Cell]] = [[name, *s.nmse_by_step] for name, s in scores.items() if s]
     return Table(["Model", *(part.label for part in comparison.split.held_out)], rows)
 
 
-def _remarks(entries: Sequence["Entry"]) -> list[str]:
+def _remarks(entries: Sequence[Entry]) -> list[str]:
     kinds: dict[str, list[str]] = {}
     for entry in entries:
         for remark in entry.fit.problems if entry.fit else [entry.failure]:
@@ -165,7 +167,7 @@ def _remarks(entries: Sequence["Entry"]) -> list[str]:
     return [f"{', '.join(own)}: {remark}" for remark, own in kinds.items()]
 
 
-def _data(comparison: "Comparison") -> dict[str, Any]:
+def _data(comparison: Comparison) -> dict[str, Any]:
     split = comparison.split
     return {
         "rate_hz": split.rate_hz,
@@ -189,7 +191,7 @@ def _data(comparison: "Comparison") -> dict[str, Any]:
     }
 
 
-def _scores(score: "Score | None") -> dict[str, Any]:
+def _scores(score: Score | None) -> dict[str, Any]:
     return {
         "nmse": score and score.nmse,
         "coherence_rate": score and score.coherence_rate,

@@ -1,7 +1,5 @@
 """The lamina model's response, as a report (Luna Ortiz's thesis, 5.3)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """The four steps of Friederich et al. 2009 on one recording, as numbers and as a report."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,7 +32,7 @@ def analyze_recording(
     response: str = "voltage",
     as_recorded: bool = False,
     progress: Progress = no_progress,
-) -> "LevelsAnalysis":
+) -> LevelsAnalysis:
     """Signal and noise, local models, GFRFs and input gains of each level of a recording.
 
     Parameters
@@ -56,7 +58,7 @@ def analyze_recording(
 
 def _analysed(
     recording: Recording, light: str, response: str, as_recorded: bool, progress: Progress
-) -> tuple[Dataset, "LevelsAnalysis"]:
+) -> tuple[Dataset, LevelsAnalysis]:
     from acquisition.datasets import read_dataset
     from analysis.levels.four_steps import analyze_levels
     from analysis.levels.level import levels_of
@@ -143,7 +145,7 @@ def levels_report(
     return with_quality(Report(recording.path.name, sections, data, cautions), dataset, None)
 
 
-def _summary(found: "LevelsAnalysis", rows: Sequence[Row], unit: str) -> Section:
+def _summary(found: LevelsAnalysis, rows: Sequence[Row], unit: str) -> Section:
     columns = {
         "name": "Level",
         "repeats_used": "Repeats",
@@ -184,7 +186,7 @@ def _summary(found: "LevelsAnalysis", rows: Sequence[Row], unit: str) -> Section
     return Section("Levels", [Table.of(rows, columns), *notes])
 
 
-def _cautions(recording: Recording, found: "LevelsAnalysis") -> list[str]:
+def _cautions(recording: Recording, found: LevelsAnalysis) -> list[str]:
     cautions = []
     if recording.ending not in ("", "complete"):
         cautions.append(f"The run ended early ({recording.ending}); its complete repeats are used.")

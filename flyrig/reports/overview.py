@@ -1,5 +1,7 @@
 """What a recording holds, and its protocol's own result."""
 
+from __future__ import annotations
+
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,7 +50,7 @@ def info_report(recording: Recording) -> Report:
     return Report(str(recording.path), sections, _info_data(recording), cautions)
 
 
-def view_report(recording: Recording, view: "View | None", figures: bool = True) -> Report:
+def view_report(recording: Recording, view: View | None, figures: bool = True) -> Report:
     from flyrig.figures.view import view_sections
 
     title = recording.header.protocol_name or "Result"

@@ -1,5 +1,7 @@
 """A model fitted anew to each minute of a record, as a report."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -128,8 +130,8 @@ def refit_report(
     )
 
 
-def _row(segment: "Segment") -> dict[str, Any]:
-    def scores(score: "Score | None") -> dict[str, float | None]:
+def _row(segment: Segment) -> dict[str, Any]:
+    def scores(score: Score | None) -> dict[str, float | None]:
         return {key: getattr(score, key, None) for key in _MEASURES}
 
     own = segment.refitted.score, segment.fixed, segment.ceiling

@@ -42,7 +42,7 @@ class Label(QLabel):
             self.style().unpolish(self)
             self.style().polish(self)
 
-    def shrinkable(self) -> "Label":
+    def shrinkable(self) -> Label:
         """Take the width that is there, so that a long text never widens the window."""
         policy = self.sizePolicy()
         policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
@@ -79,7 +79,7 @@ class Button(QPushButton):
             shortcut.setAutoRepeat(False)
             shortcut.activated.connect(self.click)
 
-    def toggling(self) -> "Button":
+    def toggling(self) -> Button:
         self.setCheckable(True)
         return self
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, Generic, NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QGroupBox, QLineEdit, QWidget
 
 from acquisition.live.results import result_kinds
-from acquisition.toml_files import Declared, Place, problems
+from acquisition.toml_files import Place, problems
 from gui.widgets.basic import Button, Label, column, field_name, framed, replace_widget, row
 from gui.widgets.inputs import Choice, TextField, listed_numbers, with_decimal_point
 
@@ -40,7 +40,7 @@ class _Editor(QWidget):
 
     def value(self) -> Any: ...
 
-    def parts(self) -> dict[str | int, "_Editor"]:
+    def parts(self) -> dict[str | int, _Editor]:
         return {}
 
     def show_error(self, problem: str) -> None:
@@ -49,7 +49,7 @@ class _Editor(QWidget):
         )
         self.remark.setVisible(bool(self.remark.text()))
 
-    def walk(self) -> Iterator["_Editor"]:
+    def walk(self) -> Iterator[_Editor]:
         yield self
         for part in self.parts().values():
             yield from part.walk()
@@ -233,7 +233,7 @@ class _List(_Editor):
         self._items.append(item)
 
 
-class Form(QWidget, Generic[Declared]):
+class Form[Declared: BaseModel](QWidget):
     changed = Signal()
 
     def __init__(self, declared: Declared | type[Declared], field_problem: str = "") -> None:

@@ -99,7 +99,7 @@ def explained() -> Iterator[None]:
     """Turn whatever `nidaqmx` raises into one of our errors."""
     try:
         yield
-    except (errors.DaqNotFoundError, errors.DaqNotSupportedError):
+    except errors.DaqNotFoundError, errors.DaqNotSupportedError:
         raise RigSetupError(
             "NI-DAQmx, the driver of NI boards, is not installed. Get it from ni.com, for Windows "
             "or Linux. To try a rig file without it, set the board's kind to simulated."

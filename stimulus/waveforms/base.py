@@ -161,7 +161,7 @@ class Waveform(Declaration):
     keys, their checks and the window's form.
     """
 
-    classes: ClassVar[dict[str, type["Waveform"]]] = {}
+    classes: ClassVar[dict[str, type[Waveform]]] = {}
 
     if not TYPE_CHECKING:
         # This lets a subclass write `kind = "ramp"`, as a board or a model does.

@@ -133,7 +133,7 @@ def _obstacle(commands: Commands, output: Output) -> str:
     try:
         for sweep in range(len(output.user_list.values) if output.user_list else 0):
             _table(commands, output, sweep)
-    except (ValueError, IndexError, OverflowError):
+    except ValueError, IndexError, OverflowError:
         return "follows a user list that cannot be read"
     return ""
 

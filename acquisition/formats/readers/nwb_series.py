@@ -59,7 +59,7 @@ class Series:
             self.start_s = float(stamps[0])
             self.clock = Times(stamps.name, "s", lambda: stamps[()].astype(np.float64))
 
-    def nearly_fits(self, response: "Series") -> bool:
+    def nearly_fits(self, response: Series) -> bool:
         is_timed_alike = (self.clock, self.start_s) == (response.clock, response.start_s)
         return is_timed_alike and is_nearly_as_long(response.length, self.length)
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import h5py
 import numpy as np
@@ -28,7 +28,6 @@ from acquisition.formats.timing import Times
 from acquisition.recording.layout import MOST_SIGNALS
 
 Address = tuple[str | int, ...]
-Value = TypeVar("Value")
 
 _MOST_NOTES = 100
 _MOST_SETTINGS = 32
@@ -217,7 +216,7 @@ def _name_and_unit(address: Address, facts: dict[Address, str | float]) -> tuple
     return name, plain_unit(stated) or unit
 
 
-def _nearest(
+def _nearest[Value](
     address: Address, found: dict[Address, Value], any_of_equals: bool = False
 ) -> Value | None:
     """The value that shares most of its address; None if several that differ are as near."""

@@ -26,7 +26,7 @@ _BOUND_MARGINS = (1.0, 0.5, 0.25, 0.1, 0.02)
 def stronger(u: FloatArray, gain: float) -> FloatArray:
     """`u` magnified about its mean. An input that is never negative stays so."""
     magnified = u.mean() + gain * (u - u.mean())
-    return magnified.clip(u.min() / 2 if is_intensity(u) else None)
+    return magnified.clip(min=u.min() / 2) if is_intensity(u) else magnified
 
 
 def breakdown(model: NarmaxModel, u: FloatArray) -> str | None:

@@ -83,7 +83,7 @@ class Limits:
 class Contender:
     """A model from a search, judged as `simulate` runs it: from rest, at the full rate."""
 
-    def __init__(self, search: "Search", estimate: TermEstimate) -> None:
+    def __init__(self, search: Search, estimate: TermEstimate) -> None:
         self.search, self.estimate = search, estimate
         self.size, record = len(estimate.terms), search.seen.record
         self.model = search.seen.model(search.seen.undecimated(estimate))

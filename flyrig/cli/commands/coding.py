@@ -1,5 +1,7 @@
 """`flyrig coding`: what a model or a recorded cell encodes."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -124,7 +126,7 @@ def photons(
     )
 
 
-def _markov_light(protocol: str, duration_s: float) -> "MarkovWaveform":
+def _markov_light(protocol: str, duration_s: float) -> MarkovWaveform:
     from acquisition.toml_files import load_protocol
     from flyrig.reports.coding.sources import checked_waveform
     from stimulus.waveforms.markov import MarkovWaveform

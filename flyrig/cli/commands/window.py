@@ -1,5 +1,7 @@
 """`flyrig` with no command, and `flyrig demo`."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -55,7 +57,7 @@ def demo(
     from flyrig.rendering.html import save_report
     from flyrig.running import run_protocol
 
-    def keep(recording: Path, report: "Report") -> None:
+    def keep(recording: Path, report: Report) -> None:
         save_report(report, html := unused_name(recording.with_suffix(".html")))
         deliver(replace(report, sections=report.sections[:1]), as_json=False)
         say(f"Report: {html}")

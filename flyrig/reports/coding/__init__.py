@@ -31,7 +31,7 @@ def _microvillar_limit(_: Path, progress: Progress) -> Report:
     return _PHOTONS("microvillar", progress)
 
 
-def _offered(title: str, summary: str, run: "partial[Report]", *lights: str) -> Analysis:
+def _offered(title: str, summary: str, run: partial[Report], *lights: str) -> Analysis:
     suits, function = partial(played_or_modelled, lights), f"{__name__}.{run.args[0]}"
     return Analysis(title, summary, run, group="Coding", suits=suits, declared_by=function)
 

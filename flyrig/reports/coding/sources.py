@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -28,8 +28,6 @@ from flyrig.reports.quality import with_quality
 from stimulus.errors import StimulusError
 from stimulus.protocol import Protocol
 from stimulus.waveforms.base import Waveform, render_waveform
-
-W = TypeVar("W", bound=Waveform)
 
 Source = Model | Recording | str | Path
 """A model, a published model's name, a model file, or a recording."""
@@ -67,7 +65,7 @@ class ModelSource:
 
 
 @dataclass(frozen=True)
-class RecordingSource(Generic[W]):
+class RecordingSource[W: Waveform]:
     """The steps of a recording that played one kind of waveform."""
 
     name: str
@@ -118,7 +116,7 @@ class RecordingSource(Generic[W]):
             signals.update({name: values for name, values in parts.items() if name != WHOLE})
 
 
-def open_source(
+def open_source[W: Waveform](
     source: Source, kind: type[W], protocol: str, level: float | None, seed: int, as_recorded: bool
 ) -> ModelSource | RecordingSource[W]:
     """A recording that never played a waveform of this `kind` stands for its first stored model."""
@@ -164,7 +162,7 @@ def check_seed(seed: int) -> None:
         raise DataError(f"A seed is a whole number from 0; got {seed}.")
 
 
-def checked_waveform(kind: type[W], /, **fields: Any) -> W:
+def checked_waveform[W: Waveform](kind: type[W], /, **fields: Any) -> W:
     """A waveform from a user's options, with a plain message if they do not fit."""
     try:
         return kind(**fields)
