@@ -55,7 +55,8 @@ def judge_quality(
     other_input : boolean array, shape (samples,), optional
         Where current or a second light acts, so that `u` alone does not explain the response.
     as_recorded : bool
-        Keep the findings, but correct and exclude nothing.
+        Keep the findings, but correct, exclude and withhold nothing. With no response there
+        is still no model.
     overruled : collection of str
         Kinds of finding that the user has rejected. They are listed, and have no effect.
     kinds : collection of str
@@ -90,7 +91,10 @@ def judge_quality(
     driven = {visit.step: visit.driven for visit in judge.data.visits}
     judged = judge.data if scale is None else judge.data.replace(y=judge.data.y * scale)
     if as_recorded:
-        findings = [replace(each, action="flagged") for each in findings]
+        findings = [
+            replace(x, action="flagged", spoils=x.spoils if x.kind == "no-response" else ())
+            for x in findings
+        ]
         visits = tuple(replace(visit, driven=driven.get(visit.step)) for visit in data.visits)
         judged = data.replace(visits=visits)
     return judged.replace(findings=tuple(findings), notes=(*data.notes, *summarised(findings)))

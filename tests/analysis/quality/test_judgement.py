@@ -124,6 +124,14 @@ def test_as_recorded_keeps_the_findings_and_changes_nothing(clean):
     assert judged.y is dirty.y and judged.usable.all()
 
 
+def test_as_recorded_withholds_nothing_unless_there_is_no_cell(clean):
+    judged = judge_quality(dirt.crosstalk(clean, 2), as_recorded=True)
+    assert told(judged) == {("crosstalk", "flagged")}
+    assert not any(each.spoils for each in judged.findings)
+    empty = judge_quality(dirt.crosstalk(dirt.no_cell(clean), 2), as_recorded=True)
+    assert {each.kind for each in empty.findings if each.spoils} == {"no-response"}
+
+
 @given(
     repeats=st.integers(1, 6),
     length=st.integers(2, 900),
