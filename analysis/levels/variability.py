@@ -1,20 +1,16 @@
 """Step 1: signal, noise and information in repeated responses, with confidence intervals."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from analysis.arrays import FloatArray, as_floats
 from analysis.coherence import MAX_HZ, RepeatSpectra, repeat_spectra
 from analysis.errors import DataError
+from analysis.intervals import Interval, jackknife_interval
 from analysis.scores import noise_power, without_means
-
-Interval = tuple[float, float]
-
-_MOST_GROUPS = 12
 
 
 @dataclass(frozen=True)
@@ -84,8 +80,8 @@ def repeat_power(repeats: ArrayLike, remove_means: bool = True) -> RepeatPower:
 
 def snr_interval(repeats: FloatArray) -> Interval | None:
     """The 95% interval of `repeat_power(repeats).snr`."""
-    limits = _jackknife(lambda part: np.log1p(repeat_power(part).snr), repeats)
-    return None if limits is None else _interval(np.expm1(limits))
+    limits = jackknife_interval(lambda part: math.log1p(repeat_power(part).snr), repeats)
+    return None if limits is None else _not_negative(*np.expm1(limits))
 
 
 def repeat_information(repeats: ArrayLike, rate_hz: float, max_hz: float = MAX_HZ) -> Information:
@@ -116,28 +112,12 @@ def repeat_information(repeats: ArrayLike, rate_hz: float, max_hz: float = MAX_H
 
     responses = as_floats(repeats, "array of repeats")
     spectra = repeat_spectra(responses, rate_hz, max_hz)
-    limits = _jackknife(bits, responses)
+    limits = jackknife_interval(bits, responses)
     if limits is None:
         return Information(spectra, None, None)
-    return Information(spectra, _interval(limits[:, -1]), (2 ** limits[:, :-1] - 1).clip(min=0))
+    both = np.array(limits)
+    return Information(spectra, _not_negative(*both[:, -1]), (2 ** both[:, :-1] - 1).clip(min=0))
 
 
-def _jackknife(
-    estimate: Callable[[FloatArray], ArrayLike], repeats: FloatArray
-) -> FloatArray | None:
-    """Lower and upper 95% limits, from estimates that each lack one group of repeats."""
-    groups = min(len(repeats), _MOST_GROUPS)
-    if groups < 3:
-        return None
-    group_of = np.arange(len(repeats)) * groups // len(repeats)
-    partial = np.array([estimate(repeats[group_of != group]) for group in range(groups)])
-    if not np.isfinite(partial).all():
-        return None
-    reach = stdtrit(groups - 1, 0.975) * np.sqrt((groups - 1) * partial.var(axis=0))
-    whole = np.asarray(estimate(repeats))
-    return np.array([whole - reach, whole + reach])
-
-
-def _interval(limits: FloatArray) -> Interval:
-    low, high = limits.clip(min=0).tolist()
-    return low, high
+def _not_negative(low: float, high: float) -> Interval:
+    return max(float(low), 0.0), max(float(high), 0.0)
