@@ -47,7 +47,7 @@ def search(user, shoot):
     for _ in range(4):
         user.wait(1)
         user.press("Down")
-    user.until(lambda: user.experiment.readings.input_mohm)
+    user.until(lambda: user.experiment.electrode.readings.input_mohm)
     user.wait(3)
     user.press("2", "M")
     shoot("search")
@@ -60,7 +60,7 @@ def scout(user, shoot):
     user.press("F3")
     user.play("F")
     user.play("V")
-    user.until(lambda: user.experiment.saved[-1] in user.experiment.final_views, 200)
+    user.until(lambda: user.experiment.saved[-1] in user.experiment.final_results.views, 200)
     user.press("Y")
     shoot("scout")
 
@@ -129,7 +129,7 @@ def browse(user, shoot):
     user.press("Ctrl+D", "P")
     user.choose(replay.speed, "20")
     user.until(lambda: replay.feed.live and replay.feed.live.final, 200)
-    user.until((user.experiment.folder / "notebook.html").exists, 200)
+    user.until((user.experiment.records.folder / "notebook.html").exists, 200)
     shoot("replay")
 
 

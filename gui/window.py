@@ -55,7 +55,10 @@ class Window(QWidget):
             long_jobs,
             file_jobs,
             Results(
-                experiment.final_views, tools.result, long_jobs, lambda error: warn(str(error))
+                experiment.final_results.views,
+                tools.result,
+                long_jobs,
+                lambda error: warn(str(error)),
             ),
             Durations(file_jobs),
             self.show_recording,
@@ -86,7 +89,7 @@ class Window(QWidget):
             action(
                 self,
                 "Write the day as a web page",
-                lambda: context.write_day(experiment.folder),
+                lambda: context.write_day(experiment.records.folder),
                 "Ctrl+D",
             ),
             self._theme,

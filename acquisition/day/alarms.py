@@ -32,6 +32,7 @@ class Alarms:
         self._run: RunStarted | None = None
         self._announcer = Announcer()
         self._quiet_until = 0.0
+        self._left_cell = False
         self._overruled: set[FindingKind] = set()
         self._unstored: dict[Path, set[FindingKind]] = {}
         """Files that lack a finding, with the kinds to be marked in them as overruled."""
@@ -76,9 +77,15 @@ class Alarms:
             self.lost, self._quiet_until = False, time.monotonic() + _SAME_LOSS_S
             self._player.release()
 
-    def entered(self) -> None:
-        """The electrode is in a cell again, so any further loss is a new one."""
-        self._quiet_until = 0.0
+    def follow(self, before: str, state: str, feed: Feed) -> bool:
+        """Follow the electrode's state. True if it has left a lost cell and is inside another."""
+        if (before, state) == ("inside", "lost"):
+            self.lose(feed)
+        elif before != state == "inside":
+            # Any further loss is a new one.
+            self._quiet_until = 0.0
+        self._left_cell = self.lost and (self._left_cell or state != "inside")
+        return self._left_cell and state == "inside"
 
     def forget(self) -> None:
         """There is a new cell. What was queued for the last one waits for a key."""

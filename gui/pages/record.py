@@ -73,11 +73,11 @@ class RecordPage(Page):
         for each in self._of_the_last:
             each.setEnabled(bool(experiment.saved))
         self.calibrate_button.setVisible(self._photons_per_s is not None)
-        readings = zip(_HEALTH, experiment.health_readings, strict=True)
+        readings = zip(_HEALTH, experiment.electrode.health_readings, strict=True)
         known = [form.format(value) for form, value in readings if value is not None]
         self.health.say("  ·  ".join(known).replace("-", "−"))
         if self.history.isVisible():
-            self.history.show_view(experiment.health.view(), _NO_READINGS)
+            self.history.show_view(experiment.electrode.health.view(), _NO_READINGS)
         if self.timeline.isVisible():
             self.timeline.refresh()
 

@@ -49,17 +49,17 @@ class ScoutPage(Page):
             button.setEnabled(experiment.connected and not experiment.busy)
         self._place.say(place_text(experiment.feed if experiment.run_is_present else None))
         self.scope.show_traces(experiment.feed.traces if experiment.feed else None)
-        flashes = experiment.scouted.get("flashes")
+        flashes = experiment.scouting.views.get("flashes")
         hint = "Press F for flashes.\nA good cell exceeds 50 mV."
         self.flashes.show_result(
-            flashes, self._hint("flashes", hint), experiment.scouted_files.get("flashes")
+            flashes, self._hint("flashes", hint), experiment.scouting.files.get("flashes")
         )
         hint = "Then press V for its V/log I curve."
         self.vlogi.show_result(
-            self._with_others(), self._hint("vlogi", hint), experiment.scouted_files.get("vlogi")
+            self._with_others(), self._hint("vlogi", hint), experiment.scouting.files.get("vlogi")
         )
         rows = []
-        for cell in reversed(experiment.cell_list.cells):
+        for cell in reversed(experiment.records.cell_list.cells):
             best = cell.results.get("flashes", {})
             rows.append((cell.name, best.get("peak_mv"), cell.verdict, best.get("conditions", "")))
         self.cells.show_table(Table(["Cell", "mV", "Verdict", "Conditions"], rows))
@@ -71,16 +71,16 @@ class ScoutPage(Page):
 
     def _with_others(self) -> View | None:
         experiment = self.experiment
-        if (view := experiment.scouted.get("vlogi")) is not self._compared[0]:
-            own = experiment.cell_list.of(experiment.subject) if view else None
+        if (view := experiment.scouting.views.get("vlogi")) is not self._compared[0]:
+            own = experiment.records.cell_list.of(experiment.subject) if view else None
             others = {
                 cell.name: cell.results["vlogi"]
-                for cell in experiment.cell_list.cells
+                for cell in experiment.records.cell_list.cells
                 if "vlogi" in cell.results and cell is not own
             }
             self._compared = (view, view and compare_vlogi(view, others))
         return self._compared[1]
 
     def _play(self, name: str) -> None:
-        self.experiment.scouted.pop(name, None)
+        self.experiment.scouting.views.pop(name, None)
         self.experiment.player.play(load_protocol(name))

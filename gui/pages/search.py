@@ -56,7 +56,7 @@ class SearchPage(Page):
 
     def poll(self) -> None:
         """What must go on whichever page is in view."""
-        monitor = self.experiment.monitor
+        monitor = self.experiment.electrode.monitor
         if monitor is not self._monitor:
             self._monitor = monitor
             self._offer_hands()
@@ -64,20 +64,21 @@ class SearchPage(Page):
             self.audio.voltage_mv = monitor.readings.voltage_mv
 
     def refresh(self) -> None:
-        experiment, monitor = self.experiment, self.experiment.monitor
+        experiment, monitor = self.experiment, self.experiment.electrode.monitor
         traces = experiment.feed.traces if experiment.feed else None
         self.scope.show_traces(traces, with_current=experiment.rest.test_pulse_na != 0)
         self.rest.refresh()
         self.buzz_button.setVisible(self._has_buzz_line)
         self.buzz_button.setEnabled(experiment.connected and not experiment.busy)
-        why = experiment.readings.bridge_withheld
+        readings = experiment.electrode.readings
+        why = readings.bridge_withheld
         self.withheld.say(f"The bridge error is withheld, as {why}." if why else "")
         self.keep_button.setEnabled(experiment.connected and not experiment.busy)
         self.bridge.setEnabled(experiment.connected)
         self.flag.say(*self._flag(monitor))
-        self.voltage.show_number(experiment.readings.voltage_mv, "{:z.1f} mV")
-        self.electrode.show_number(experiment.readings.electrode_mohm, "{:.0f} MΩ")
-        self.bridge_error.show_number(experiment.readings.bridge_error_mohm, "{:+z.0f} MΩ")
+        self.voltage.show_number(readings.voltage_mv, "{:z.1f} mV")
+        self.electrode.show_number(readings.electrode_mohm, "{:.0f} MΩ")
+        self.bridge_error.show_number(readings.bridge_error_mohm, "{:+z.0f} MΩ")
 
     @property
     def _has_buzz_line(self) -> bool:

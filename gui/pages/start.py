@@ -125,12 +125,13 @@ class StartPage(Page):
             self._list_rigs()
         if Subject.model_validate(self.subject.correct) != experiment.subject:
             self.subject.fill(experiment.subject)
-        if self._named != (named := (experiment.folder, experiment.subject, len(experiment.saved))):
+        named = (experiment.records.folder, experiment.subject, len(experiment.saved))
+        if self._named != named:
             self._named = named
             self._next_file.say(
                 str(
                     next_recording(
-                        experiment.folder,
+                        experiment.records.folder,
                         experiment.subject,
                         "protocol",
                         (),
@@ -237,10 +238,9 @@ class StartPage(Page):
         ask_for_path(self, "Rig file", settings.remember_rig, start, TOML)
 
     def _ask_for_model(self) -> None:
-        ask_for_path(
-            self, "Model file", self._choose_cell, self.experiment.folder, ["Model (*.json)"]
-        )
+        start = self.experiment.records.folder
+        ask_for_path(self, "Model file", self._choose_cell, start, ["Model (*.json)"])
 
     def _ask_for_folder(self) -> None:
         start = self.experiment.settings.data_folder
-        ask_for_path(self, "Folder for recordings", self.experiment.use_folder, start)
+        ask_for_path(self, "Folder for recordings", self.experiment.records.use_folder, start)

@@ -43,7 +43,7 @@ def export_actions(
 
     def ask() -> None:
         with context.reporting():
-            (folder := context.experiment.folder).mkdir(parents=True, exist_ok=True)
+            (folder := context.experiment.records.folder).mkdir(parents=True, exist_ok=True)
             start = unused_name(folder / "plot.png").with_suffix("")
             ask_for_path(plot, "Save the plot", save, start, _KINDS, save=True)
 

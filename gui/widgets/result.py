@@ -94,7 +94,7 @@ class ResultView(QStackedWidget):
 
     def _entries(self, panel: PanelPlot, menu: QMenu) -> list[Entry]:
         context = context_of(self)
-        notebook, results = context.experiment.notebook, context.results
+        notebook, results = context.experiment.records.notebook, context.results
         today = [
             notebook.folder.resolve() / e.file for e in notebook.entries if e.kind == "recording"
         ]

@@ -28,7 +28,7 @@ class TimelineView(TableView):
         self.cellDoubleClicked.connect(self._open)
 
     def refresh(self) -> None:
-        notebook, colours = self._context.experiment.notebook, theme.colours()
+        notebook, colours = self._context.experiment.records.notebook, theme.colours()
         if self._shown_as != (notebook, colours):
             self._shown_as = (notebook, colours)
             self.setRowCount(0)
@@ -49,6 +49,6 @@ class TimelineView(TableView):
             self.scrollToBottom()
 
     def _open(self, row: int) -> None:
-        notebook = self._context.experiment.notebook
+        notebook = self._context.experiment.records.notebook
         if name := notebook.entries[row].file:
             self._context.browse(notebook.folder / name)

@@ -58,7 +58,7 @@ def _connected(_shared_user):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("acquisition.day.experiment.new_seed", lambda: 0)
         _shared_user.connect("microvillar")
-    _shared_user.experiment._model_jobs.submit(Job(partial(int), int, pytest.fail))
+    _shared_user.experiment._storing_jobs.submit(Job(partial(int), int, pytest.fail))
 
 
 @pytest.fixture

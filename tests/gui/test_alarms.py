@@ -28,10 +28,10 @@ def test_a_lost_cell_is_stored_and_holds_the_queue_until_one_key_overrules(user)
     stored = [finding_kind(event.text) for event in flyrig.open_recording(path).events]
     assert stored.count("hum") == stored.count("cell-lost") == 1
 
-    user.until(lambda: experiment.readings.state == "lost")
+    user.until(lambda: experiment.electrode.readings.state == "lost")
     assert not experiment.alarms.lost
     user.right_click(page.quality, "Rehearse: Mend everything")
-    user.until(lambda: experiment.readings.state == "inside")
+    user.until(lambda: experiment.electrode.readings.state == "inside")
     assert experiment.subject.cell_id == "1"
     user.right_click(page.quality, "Rehearse: Lose the cell")
     user.until(lambda: experiment.alarms.lost)

@@ -62,7 +62,7 @@ def start(user):
 
 
 def search(user):
-    page, monitor = user.window.search, user.experiment.monitor
+    page, monitor = user.window.search, user.experiment.electrode.monitor
     assert page.isVisible()
     user.type(page.bridge, "140")
     user.press("T")

@@ -21,7 +21,7 @@ def record_flashes(user, repeats=2):
     user.pick(protocols.list, "flashes")
     user.type(protocols.fields["repeats"], str(repeats))
     path = user.play("R")
-    user.until(lambda: path in user.experiment.final_views)
+    user.until(lambda: path in user.experiment.final_results.views)
     return flyrig.open_recording(path)
 
 
@@ -49,7 +49,7 @@ def test_the_cell_recovers_from_the_test_pulse_before_flashes(rig):
     rig.type(rig.window.search.rest.pulse_ms, "120")
     rig.press("T")
     assert "test pulse -0.2 nA" in rig.window.state_bar.state.text()
-    rig.until(lambda: rig.experiment.readings.input_mohm)
+    rig.until(lambda: rig.experiment.electrode.readings.input_mohm)
 
     rig.press("F3", "F")
     rig.until(lambda: rig.experiment.feed.running)
@@ -66,7 +66,7 @@ def test_the_cell_recovers_from_the_test_pulse_before_flashes(rig):
 
 def test_a_score_says_its_conditions_and_does_not_replace_a_better_one(rig):
     experiment, rest = rig.experiment, rig.window.record.rest
-    in_darkness = experiment.final_views[record_flashes(rig).path].data["peak_mv"]
+    in_darkness = experiment.final_results.views[record_flashes(rig).path].data["peak_mv"]
     rig.type(rest.light, "5")
     rig.type(rest.holding, "-0.05")
     rig.wait(2.8)
@@ -77,9 +77,11 @@ def test_a_score_says_its_conditions_and_does_not_replace_a_better_one(rig):
     assert (before["background"], before["bridge_mohm"], before["holding_na"]) == (5, 140, -0.05)
     assert before["light_history"][-1]["mean_light"] == pytest.approx(5, rel=0.02)
     assert before["light_history"][-1]["stop_s"] == 0
-    assert experiment.scouted["flashes"].text.startswith("Background 5 at ND 0, holding -0.05 nA.")
-    assert experiment.scouted["flashes"].data["peak_mv"] < in_darkness
-    score = CellList.read(experiment.folder).of(experiment.subject).results["flashes"]
+    assert experiment.scouting.views["flashes"].text.startswith(
+        "Background 5 at ND 0, holding -0.05 nA."
+    )
+    assert experiment.scouting.views["flashes"].data["peak_mv"] < in_darkness
+    score = CellList.read(experiment.records.folder).of(experiment.subject).results["flashes"]
     assert (score["peak_mv"], score["conditions"][:8]) == (in_darkness, "dark for")
     rig.press("F3")
     assert rig.window.scout.cells.item(0, 3).text() == score["conditions"]
@@ -103,9 +105,9 @@ def test_the_live_result_gives_each_label_one_meaning(rig):
     for name, text in {"nd": "5", "intensity": "0.01", "repeats": "2"}.items():
         rig.type(page.protocols.fields[name], text)
     path = rig.play("R")
-    rig.until(lambda: path in rig.experiment.final_views, timeout_s=240)
+    rig.until(lambda: path in rig.experiment.final_results.views, timeout_s=240)
     result = page.run_view.result
-    rig.until(lambda: result.view is rig.experiment.final_views[path])
+    rig.until(lambda: result.view is rig.experiment.final_results.views[path])
 
     shown = {each.name.text(): each.value.text() for each in result.readouts}
     assert not any(map(str.isdigit, shown["Tracked gain"]))
@@ -187,7 +189,9 @@ def test_a_twin_leaves_the_keys_with_the_rig_and_marks_its_files(rig, monkeypatc
 
         rig.type(rig.window.record.rest.light, "2")
         other = User(window=twin)
-        other.until(lambda: other.experiment.connected and other.experiment.readings.voltage_mv)
+        other.until(
+            lambda: other.experiment.connected and other.experiment.electrode.readings.voltage_mv
+        )
         other.press("F2")
         path = other.play("K")
         other.press("Esc")
@@ -225,7 +229,7 @@ def test_the_bridge_error_is_right_in_a_leaky_cell_or_withheld_with_the_reason(r
     page, experiment = rig.window.search, rig.experiment
     rig.press("F2")
     rig.type(page.rest.pulse_na, "-0.1")
-    while experiment.readings.state != "inside":
+    while experiment.electrode.readings.state != "inside":
         rig.press("Down", "B")
         rig.wait(1.2)
     rig.press("T")
@@ -234,10 +238,10 @@ def test_the_bridge_error_is_right_in_a_leaky_cell_or_withheld_with_the_reason(r
     experiment.feed.send(Manipulate("fade", 19.0))
     while (
         "as fast as the electrode" not in page.withheld.text()
-        and experiment.readings.state == "inside"
+        and experiment.electrode.readings.state == "inside"
     ):
         rig.wait(0.1)
-        shown.append(experiment.readings.bridge_error_mohm)
+        shown.append(experiment.electrode.readings.bridge_error_mohm)
 
     errors = [abs(error) for error in shown if error is not None]
     assert errors and max(errors) < 3

@@ -23,10 +23,10 @@ def test_the_timeline_survives_a_restart_and_a_line_cut_short(tmp_path):
         experiment.note(text)
         experiment.give_verdict(True)
         experiment.close()
-        with (experiment.folder / FILE).open("ab") as file:
+        with (experiment.records.folder / FILE).open("ab") as file:
             file.write(b'{"format_version":1,"ti')
 
-    entries = Experiment(Settings(data_folder=tmp_path), open_rig=None).notebook.entries
+    entries = Experiment(Settings(data_folder=tmp_path), open_rig=None).records.notebook.entries
 
     assert [entry.kind for entry in entries] == ["note", "decision"] * 2
     assert [entry.text for entry in entries[::2]] == ["first", "zweite Fliege é"]
