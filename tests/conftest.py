@@ -1,11 +1,10 @@
-import inspect
 import json
 import multiprocessing
 import os
-import re
 import threading
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 if os.name == "nt":
@@ -13,26 +12,30 @@ if os.name == "nt":
     os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("FLYRIG_COMPILE_AHEAD", "0")
+# Without bytecode, each of the hundreds of processes that tests start would compile our source.
+os.environ["PYTHONDONTWRITEBYTECODE"] = ""
 
 import pytest
 from hypothesis import settings
+
+from tests.real_time import RealTimeAlone
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 REAL_DATA = Path(os.environ.get("FLYRIG_DATA") or Path(__file__).parents[2] / "shared" / "data")
 
-_REAL_TIME_FILES = re.compile(r"tests/gui/|test_(faults|killed|wheels|process|supervisor)\.py")
-_REAL_TIME_CODE = re.compile(r"(virtual|fast)=False|motors=|time\.sleep\(|recording_program")
+
+def pytest_configure(config):
+    config.pluginmanager.register(RealTimeAlone(config))
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(config, items):
-    """Mark the tests that race a real clock, if `-m` asks."""
-    for item in items if "real_time" in config.option.markexpr else ():
-        code = inspect.getsource(item.function)
-        if _REAL_TIME_FILES.search(item.nodeid) or _REAL_TIME_CODE.search(code):
-            item.add_marker("real_time")
+@pytest.fixture(scope="session", autouse=True)
+def _seeded():
+    """A run that is given no seed, as in the window or the manual, draws the same one each time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("acquisition.planning.secrets", SimpleNamespace(randbelow=lambda _: 0))
+        yield
 
 
 @pytest.fixture(scope="session")

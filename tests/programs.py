@@ -19,6 +19,12 @@ def wait_for(condition, timeout_s=60):
     return result
 
 
+def wait_until_stored(out, seconds):
+    """Until the journal holds at least this much, by its size: Windows lets nobody read it yet."""
+    # At most eight signals of 4 bytes at 2 kHz. The header and the framing take under 8 kB.
+    wait_for(lambda: journal_path(out).stat().st_size > 8000 + seconds * 8 * 4 * 2000)
+
+
 @contextmanager
 def recording_program(out, *arguments, protocol="ntsi-levels", **options):
     """`flyrig run` in real time, from the moment that its recording has begun."""

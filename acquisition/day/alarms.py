@@ -1,6 +1,5 @@
 """What the day does about findings: it stores them, and holds the queue when the cell is lost."""
 
-import time
 from collections.abc import Callable, Collection
 from pathlib import Path
 
@@ -31,7 +30,9 @@ class Alarms:
         self._player, self._say = player, say
         self._run: RunStarted | None = None
         self._announcer = Announcer()
-        self._quiet_until = 0.0
+        self._quiet_s = 0.0
+        """For how much more of the rig's time a loss is the one that was overruled."""
+
         self._left_cell = False
         self._overruled: set[FindingKind] = set()
         self._unstored: dict[Path, set[FindingKind]] = {}
@@ -59,7 +60,7 @@ class Alarms:
 
     def lose(self, feed: Feed) -> None:
         overruled = feed.running and "cell-lost" in self._overruled
-        if not (self.lost or overruled or time.monotonic() < self._quiet_until):
+        if not (self.lost or overruled or self._quiet_s > 0):
             self.lost = self._player.held = True
             offer = "The queue is held, and S stops this run. " * feed.running
             self._say("warning", f"The cell is lost. {offer}If it is not, press U.", LOSS)
@@ -74,16 +75,17 @@ class Alarms:
         self._overruled.add(kind)
         self.present = self.present and tuple(f for f in self.present if f.kind != kind)
         if kind == "cell-lost":
-            self.lost, self._quiet_until = False, time.monotonic() + _SAME_LOSS_S
+            self.lost, self._quiet_s = False, _SAME_LOSS_S
             self._player.release()
 
-    def follow(self, before: str, state: str, feed: Feed) -> bool:
+    def follow(self, before: str, state: str, elapsed_s: float, feed: Feed) -> bool:
         """Follow the electrode's state. True if it has left a lost cell and is inside another."""
+        self._quiet_s -= elapsed_s
         if (before, state) == ("inside", "lost"):
             self.lose(feed)
         elif before != state == "inside":
             # Any further loss is a new one.
-            self._quiet_until = 0.0
+            self._quiet_s = 0.0
         self._left_cell = self.lost and (self._left_cell or state != "inside")
         return self._left_cell and state == "inside"
 

@@ -1,6 +1,5 @@
 """What the electrode reads between and during recordings, and what its cell has been through."""
 
-import time
 from typing import Any
 
 from acquisition.day.cell_health import READ_EVERY_S, CellHealth
@@ -25,7 +24,7 @@ class ElectrodeWatch:
         self.health = CellHealth()
         self._records = records
         self._light: LightHistory | None = None
-        self._read_at = 0.0
+        self._unlogged_s = 0.0
 
     @property
     def readings(self) -> Readings:
@@ -54,10 +53,11 @@ class ElectrodeWatch:
         if "temperature" in block.signals:
             self.temperature_c = float(block.signals["temperature"].mean())
 
-    def log_health(self) -> None:
+    def log_health(self, elapsed_s: float) -> None:
         """Now and then, add the present readings to the cell's history and the day's log."""
-        if time.monotonic() > self._read_at + READ_EVERY_S:
-            self._read_at = time.monotonic()
+        self._unlogged_s += elapsed_s
+        if self._unlogged_s >= READ_EVERY_S:
+            self._unlogged_s = 0.0
             if any(value is not None for value in self.health_readings):
                 self.health.add(*self.health_readings)
                 self._records.log_readings(*self.health_readings)

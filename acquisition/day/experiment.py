@@ -228,8 +228,8 @@ class Experiment:
 
     def _handle(self, message: object) -> None:
         match message:
-            case Block() if self.feed and self.electrode.monitor:
-                self._watch_electrode(message, self.feed)
+            case Block() if self.feed and (header := self.feed.header):
+                self._watch_electrode(message, len(message) / header.sample_rate_hz, self.feed)
             case Connected(header) if self.feed:
                 self.electrode.begin(header)
                 self._rested_samples = 0
@@ -267,13 +267,13 @@ class Experiment:
                 if error and not any(str(error) == each.text for each in self.log.notices[-3:]):
                     self.records.report_error(error)
 
-    def _watch_electrode(self, block: Block, feed: Feed) -> None:
+    def _watch_electrode(self, block: Block, block_s: float, feed: Feed) -> None:
         before = self.electrode.readings.state
         self.electrode.hear(block)
-        entered_another = self.alarms.follow(before, self.electrode.readings.state, feed)
+        entered_another = self.alarms.follow(before, self.electrode.readings.state, block_s, feed)
         if entered_another and not self.busy:
             self._begin_with_another_cell()
-        self.electrode.log_health()
+        self.electrode.log_health(block_s)
         self._rested_samples += len(block)
 
     def _begin_with_another_cell(self) -> None:

@@ -12,9 +12,10 @@ from acquisition.recording import open_recording
 from acquisition.recording.disk import interrupted_recordings
 from acquisition.toml_files import save_declared
 from rig.config import simulated_rig
-from tests.programs import has_ended, kill_all, recording_program, wait_for
+from tests.programs import has_ended, kill_all, recording_program, wait_for, wait_until_stored
 from tests.windows.notices import CTRL_C, console_event
 
+pytestmark = pytest.mark.real_time
 posix_only = pytest.mark.skipif(os.name == "nt", reason="It needs POSIX signals or limits.")
 
 
@@ -44,9 +45,9 @@ def press_ctrl_c(program):
 )
 def test_an_interrupted_run_keeps_every_sample(out, levels_recording, interrupt):
     with recording_program(out) as program:
-        time.sleep(0.7)
+        wait_until_stored(out, 0.7)
         interrupt(program)
-        printed, complaints = program.communicate(timeout=30)
+        printed, complaints = program.communicate(timeout=60)
 
     assert (program.returncode, complaints.replace("Interrupted.\n", "")) == (0, "")
     assert "stopped" in printed
@@ -55,7 +56,7 @@ def test_an_interrupted_run_keeps_every_sample(out, levels_recording, interrupt)
 
 def test_an_engine_whose_parent_is_killed_closes_its_file(out, levels_recording):
     with recording_program(out) as program:
-        time.sleep(0.7)
+        wait_until_stored(out, 0.7)
         program.kill()
         wait_for(lambda: has_ended(program.engine))
 
@@ -65,9 +66,9 @@ def test_an_engine_whose_parent_is_killed_closes_its_file(out, levels_recording)
 @pytest.mark.parametrize("fate", ["kill", "suspend"])
 def test_a_parent_whose_engine_is_killed_or_hangs_recovers_the_file(out, levels_recording, fate):
     with recording_program(out) as program:
-        time.sleep(1.0)
+        wait_until_stored(out, 0.5)
         getattr(program.engine, fate)()
-        _, complaints = program.communicate(timeout=30)
+        _, complaints = program.communicate(timeout=60)
 
     assert program.returncode == 1
     assert "Light and current are off" in complaints
@@ -78,6 +79,7 @@ def test_a_parent_whose_engine_is_killed_or_hangs_recovers_the_file(out, levels_
 @pytest.mark.parametrize("seed", range(3))
 def test_after_a_kill_of_everything_half_a_second_is_lost_at_most(out, levels_recording, cli, seed):
     with recording_program(out) as program:
+        # The kill is to come at a moment that owes nothing to what has been stored.
         time.sleep(random.Random(seed).uniform(0.6, 2.4))
         lived_s = time.monotonic() - program.began
         kill_all(program)
@@ -103,9 +105,9 @@ def test_neither_a_second_flyrig_nor_a_frozen_parent_harms_a_run(
             cli("run", "ntsi-levels", "--out", tmp_path / "other.h5", "--rig", rig),
             cli("recover", out),
         ]
-        time.sleep(max(0, program.began + 5.5 - time.monotonic()))
+        wait_until_stored(out, 5.5)
         program.resume()
-        time.sleep(0.3)
+        wait_until_stored(out, 5.8)
         program.kill()
         wait_for(lambda: has_ended(program.engine))
 

@@ -25,7 +25,26 @@ def _economical():
 
 
 @pytest.fixture
-def user(qtbot, tmp_path):
+def _virtual_clock():
+    from tests.gui.virtual_clock import virtual_clock
+
+    with virtual_clock():
+        yield
+
+
+@pytest.fixture
+def user(qtbot, tmp_path, _virtual_clock):
+    """A new window, on the virtual clock."""
+    from tests.gui.virtual_clock import VirtualUser
+
+    user = VirtualUser(tmp_path / "data")
+    yield user
+    user.window.close_now()
+
+
+@pytest.fixture
+def real_user(qtbot, tmp_path):
+    """A new window, whose engine and fits have their own processes and the real clock."""
     from tests.gui.driving import User
 
     user = User(tmp_path / "data")
@@ -35,37 +54,39 @@ def user(qtbot, tmp_path):
 
 @pytest.fixture(scope="module")
 def _shared_user(qapp, tmp_path_factory, _home_for_wide_fixtures, _economical):
-    from tests.gui.driving import User
+    from tests.gui.virtual_clock import VirtualUser, virtual_clock
 
-    user = User(tmp_path_factory.mktemp("data"))
-    # No test may leave a new process behind, so those that start on demand start here.
-    context = user.window.context
-    for jobs in (context.long_jobs, context.file_jobs):
-        jobs.submit(Job(partial(int), int, pytest.fail))
+    with virtual_clock():
+        user = VirtualUser(tmp_path_factory.mktemp("data"))
+    start_processes(user.window.context.long_jobs, user.window.context.file_jobs)
     yield user
     user.window.close_now()
 
 
+@pytest.fixture(scope="module")
+def _ready_to_record(_shared_user):
+    start_processes(_shared_user.experiment._planning_jobs, _shared_user.experiment._storing_jobs)
+
+
+def start_processes(*all_jobs):
+    """No test may leave a new process behind, so those that start on demand start beforehand."""
+    for jobs in all_jobs:
+        jobs.submit(Job(partial(int), int, pytest.fail))
+
+
 @pytest.fixture
-def desk(qtbot, _shared_user):
+def desk(qtbot, _shared_user, _virtual_clock):
     """One window for all the tests of a module."""
     _shared_user.attend()
     return _shared_user
 
 
-@pytest.fixture(scope="module")
-def _connected(_shared_user):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("acquisition.day.experiment.new_seed", lambda: 0)
-        _shared_user.connect("microvillar")
-    _shared_user.experiment._storing_jobs.submit(Job(partial(int), int, pytest.fail))
-
-
 @pytest.fixture
-def rig(_connected, desk):
-    """That window with a new cell, at rest in darkness."""
-    desk.press("Esc", "F1")
-    desk.until(lambda: not desk.experiment.busy)
-    desk.press("C")
+def rig(_ready_to_record, desk):
+    """That window on a rig just connected, with a new cell at rest in darkness."""
+    desk.connect("microvillar")
+    desk.advance(seconds=1)
+    desk.press("F1", "C")
     desk.experiment.player.queue.clear()
-    return desk
+    yield desk
+    desk.experiment.disconnect()

@@ -36,9 +36,12 @@ class User:
         while not (result := condition()):
             assert not (self.experiment.feed and self.experiment.feed.closed), self.messages
             assert time.monotonic() < deadline, f"It never came true. The log: {self.messages}"
-            self.wait(0.02)
+            self.let_time_pass()
         self.window.frame()
         return result
+
+    def let_time_pass(self):
+        self.wait(0.02)
 
     @property
     def messages(self):

@@ -20,7 +20,7 @@ def test_a_day_from_finding_a_cell_to_replaying_it(user):
     browse(user, levels)
     replay(user, last_view)
     user.press("Ctrl+D")
-    user.until(lambda: "notebook.html" in user.messages[-1], timeout_s=240)
+    user.until(lambda: "notebook.html" in user.messages[-1])
     window.close()
 
     folder = levels.parent
@@ -107,7 +107,7 @@ def record(user):
     user.press("G")
     user.until(lambda: experiment.feed.running and experiment.feed.epoch)
     user.play("Esc")
-    user.wait(0.8)
+    user.advance(seconds=0.8)
     assert not experiment.busy
     assert (page.queue.list.count(), page.rest.light.value()) == (1, 0)
     now = experiment.feed.traces.sample_count
@@ -155,11 +155,9 @@ def browse(user, path):
 def replay(user, original):
     page = user.window.replay
     user.press("P")
-    user.until(lambda: page.feed.header)
+    paused_at = user.until(lambda: page.feed.position)
     user.press("Space")
-    user.wait(0.5)
-    paused_at = page.feed.position
-    user.wait(0.2)
+    user.advance(seconds=1)
     assert page.feed.position == paused_at < 9600
     user.choose(page.speed, "As fast")
     user.press("Space")

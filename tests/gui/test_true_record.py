@@ -69,7 +69,7 @@ def test_a_score_says_its_conditions_and_does_not_replace_a_better_one(rig):
     in_darkness = experiment.final_results.views[record_flashes(rig).path].data["peak_mv"]
     rig.type(rest.light, "5")
     rig.type(rest.holding, "-0.05")
-    rig.wait(2.8)
+    rig.advance(seconds=2.8)
 
     recording = record_flashes(rig)
 
@@ -105,7 +105,7 @@ def test_the_live_result_gives_each_label_one_meaning(rig):
     for name, text in {"nd": "5", "intensity": "0.01", "repeats": "2"}.items():
         rig.type(page.protocols.fields[name], text)
     path = rig.play("R")
-    rig.until(lambda: path in rig.experiment.final_results.views, timeout_s=240)
+    rig.until(lambda: path in rig.experiment.final_results.views)
     result = page.run_view.result
     rig.until(lambda: result.view is rig.experiment.final_results.views[path])
 
@@ -171,7 +171,7 @@ def test_a_protocol_that_the_rig_cannot_play_is_never_called_good(rig):
 
 def test_a_twin_leaves_the_keys_with_the_rig_and_marks_its_files(rig, monkeypatch, tmp_path):
     from acquisition.twins import SavedTwin
-    from tests.gui.driving import User
+    from tests.gui.virtual_clock import VirtualUser
 
     # Fitting a twin has its own tests.
     made = SavedTwin(simulated_rig().with_cell("erg-wild"), "The cell here is a model.")
@@ -188,7 +188,7 @@ def test_a_twin_leaves_the_keys_with_the_rig_and_marks_its_files(rig, monkeypatc
         assert rig.experiment.rest.light == 0
 
         rig.type(rig.window.record.rest.light, "2")
-        other = User(window=twin)
+        other = VirtualUser(window=twin)
         other.until(
             lambda: other.experiment.connected and other.experiment.electrode.readings.voltage_mv
         )
@@ -231,7 +231,7 @@ def test_the_bridge_error_is_right_in_a_leaky_cell_or_withheld_with_the_reason(r
     rig.type(page.rest.pulse_na, "-0.1")
     while experiment.electrode.readings.state != "inside":
         rig.press("Down", "B")
-        rig.wait(1.2)
+        rig.advance(seconds=1.2)
     rig.press("T")
     shown = []
     # The leak grows with the fourth power of time, through 1 nS after 5 s and 5 nS after 8 s.
@@ -240,7 +240,7 @@ def test_the_bridge_error_is_right_in_a_leaky_cell_or_withheld_with_the_reason(r
         "as fast as the electrode" not in page.withheld.text()
         and experiment.electrode.readings.state == "inside"
     ):
-        rig.wait(0.1)
+        rig.advance(seconds=0.25)
         shown.append(experiment.electrode.readings.bridge_error_mohm)
 
     errors = [abs(error) for error in shown if error is not None]
@@ -249,26 +249,27 @@ def test_the_bridge_error_is_right_in_a_leaky_cell_or_withheld_with_the_reason(r
     assert "as fast as the electrode" in page.withheld.text()
 
 
-def test_closing_during_a_recording_asks_and_keeps_a_half_typed_note(rig):
-    window, feed = rig.window, rig.experiment.feed
-    rig.press("F4")
-    rig.pick(window.record.protocols.list, "erg")
-    rig.press("R")
-    rig.until(lambda: feed.running)
+def test_closing_during_a_recording_asks_and_keeps_a_half_typed_note(user):
+    user.connect("microvillar")
+    window, feed = user.window, user.experiment.feed
+    user.press("F4")
+    user.pick(window.record.protocols.list, "erg")
+    user.press("R")
+    user.until(lambda: feed.running)
 
     assert not window.close()
     asked_at = feed.position
-    rig.until(lambda: feed.position > asked_at + 200)
+    user.until(lambda: feed.position > asked_at + 200)
     assert window.closing.isVisible()
-    rig.play("Esc")
+    user.play("Esc")
     assert window.isVisible() and not window.closing.isVisible()
 
-    rig.press("R")
-    rig.until(lambda: feed.running)
-    rig.press("N")
+    user.press("R")
+    user.until(lambda: feed.running)
+    user.press("N")
     QTest.keyClicks(window.focusWidget(), "half a not")
     window.close()
-    rig.click(window.closing.close_button)
+    user.click(window.closing.close_button)
 
     recording = flyrig.open_recording(feed.run.path)
     assert not window.isVisible() and recording.ending == "stopped"

@@ -1,5 +1,4 @@
 import shutil
-import time
 from pathlib import Path
 
 import numpy as np
@@ -11,35 +10,38 @@ from acquisition.toml_files import save_declared
 from gui.audio_monitor import AudioMonitor
 from rig.templates import TEMPLATES
 from stimulus.protocol import built_in_protocols
+from tests.programs import wait_until_stored
 
 DATA = Path(__file__).parents[1] / "acquisition" / "data"
 
 
-def test_neither_freezing_nor_closing_the_window_loses_a_sample(user):
-    user.connect("friederich-adaptive")
-    user.press("F4", "R")
-    feed = user.experiment.feed
-    user.until(lambda: feed.running)
-    time.sleep(5)
-    user.window.close_now()
+@pytest.mark.real_time
+def test_neither_freezing_nor_closing_the_window_loses_a_sample(real_user):
+    real_user.connect("friederich-adaptive")
+    real_user.press("F4", "R")
+    feed = real_user.experiment.feed
+    real_user.until(lambda: feed.live, timeout_s=240)
+    frozen_at = feed.position
+    wait_until_stored(feed.run.path, frozen_at / 2000 + 5)
+    real_user.window.close_now()
 
     recording = flyrig.open_recording(feed.run.path)
-    assert recording.sample_count == feed.position > 5 * 2000
+    assert recording.sample_count == feed.position > frozen_at + 5 * 2000
     assert recording.ending == "stopped"
     assert [event.kind for event in recording.events] == ["end"]
     played = np.resize(flyrig.plan_protocol("ntsi-levels").steps[0].light, recording.sample_count)
     assert recording.light == pytest.approx(played, abs=0.01)
 
 
-def test_a_real_rig_that_is_absent_is_never_simulated(user, tmp_path):
+def test_a_real_rig_that_is_absent_is_never_simulated(real_user, tmp_path):
     save_declared(TEMPLATES["one-path"], tmp_path / "rig.toml")
-    user.experiment.settings.remember_rig(tmp_path / "rig.toml")
-    user.press("Return")
-    user.until(lambda: user.messages)
+    real_user.experiment.settings.remember_rig(tmp_path / "rig.toml")
+    real_user.press("Return")
+    real_user.until(lambda: real_user.messages)
 
-    assert "driver" in user.window.message_line.message.text()
-    assert not user.window.state_bar.simulated.isVisible()
-    assert not user.experiment.player.ready
+    assert "driver" in real_user.window.message_line.message.text()
+    assert not real_user.window.state_bar.simulated.isVisible()
+    assert not real_user.experiment.player.ready
 
 
 def test_an_interrupted_recording_is_offered_for_recovery(qtbot, tmp_path):

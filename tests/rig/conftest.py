@@ -12,3 +12,10 @@ def _arrays_as_the_driver_demands(monkeypatch):
             return call(*arguments)
 
         monkeypatch.setattr(GrpcStubInterpreter, name, strict)
+
+
+@pytest.fixture(autouse=True)
+def _patient_with_wheels(request, monkeypatch):
+    """Only a test about time may find an emulated wheel too slow to answer."""
+    if not request.node.get_closest_marker("real_time"):
+        monkeypatch.setattr("rig.wheels._ANSWER_S", 60.0)

@@ -93,6 +93,7 @@ def test_outputs_hold_until_the_board_is_made_safe_and_it_then_starts_afresh(con
     assert board.read(1)[3] == pytest.approx(0.8, abs=rig.atol)
 
 
+@pytest.mark.real_time
 def test_samples_taken_before_a_stop_can_still_be_had(connect):
     board, rig = connect(virtual=False, board={"lead_s": 5})
     played = ramp(10_000)
@@ -120,6 +121,7 @@ def test_output_that_runs_dry_is_an_error_and_loses_no_sample(connect):
     np.testing.assert_allclose(board.drain()[2:4], 0.8 * played[:2, 60:], atol=rig.atol)
 
 
+@pytest.mark.real_time
 def test_output_that_comes_too_late_is_refused(connect):
     board, _ = connect(virtual=False)
     board.start(ramp(20))

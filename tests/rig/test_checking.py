@@ -43,6 +43,7 @@ def troubles(tmp_path):
     return troubles
 
 
+@pytest.mark.real_time
 def test_a_sound_rig_passes_and_a_stalled_wheel_keeps_its_led_dark(troubles):
     with Lab(ni_rig(temperature={}), motors=30, cell=ModelCircuit()) as lab:
         assert troubles(lab) == {}

@@ -1,15 +1,15 @@
 """Real processes on the stand-in's boards, whose outputs hold when a process dies."""
 
-import time
-
 import pytest
 
 from acquisition.engine.rig_guard import switch_off_abandoned_rigs
 from acquisition.recording import open_recording
 from acquisition.toml_files import save_declared
 from sim_hardware.connect import open_rig
-from tests.programs import has_ended, kill_all, recording_program, wait_for
+from tests.programs import has_ended, kill_all, recording_program, wait_for, wait_until_stored
 from tests.rig.stand_in.lab import Lab, ni_rig, steady
+
+pytestmark = pytest.mark.real_time
 
 
 @pytest.fixture
@@ -31,8 +31,8 @@ def program(lab, out, tmp_path):
     save_declared(lab.config, rig)
     save_declared(steady(duration_s=120), protocol)
     with recording_program(out, "--rig", rig, protocol=protocol) as program:
-        time.sleep(0.4)
-        assert is_lit(lab)
+        wait_for(lambda: is_lit(lab))
+        wait_until_stored(out, 0.1)
         yield program
 
 

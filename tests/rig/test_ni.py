@@ -76,6 +76,7 @@ def test_boards_with_no_route_between_them_are_refused_on_connecting():
         assert not lab.server.boards.tasks
 
 
+@pytest.mark.real_time
 def test_a_missing_clock_wire_is_an_error_within_two_seconds():
     config = changed(TEMPLATES["papers"], board=WIRE, wheel=FIXED)
     with Lab(config, products=PAPERS, virtual=False) as lab:

@@ -1,5 +1,4 @@
 import threading
-import time
 from contextlib import ExitStack, closing
 
 import pytest
@@ -44,7 +43,7 @@ def test_a_wheel_is_nowhere_until_its_controller_confirms_the_move(connect, make
     assert wheel.position == 0
     emulator.free.clear()
     wheel.begin_move(3)
-    time.sleep(0.05)
+    wait_for(emulator.held_back.is_set)
     assert wheel.position is None
     emulator.free.set()
     wait_for(lambda: wheel.position == 3)
@@ -60,7 +59,7 @@ def test_closing_does_not_wait_out_a_move_that_hangs(connect, make):
     (wheel,) = connect(emulator := make(), {"move_s": 60})
     emulator.free.clear()
     wheel.begin_move(3)
-    time.sleep(0.05)
+    wait_for(emulator.held_back.is_set)
     wheel.close()
 
     assert "flyrig wheel" not in [thread.name for thread in threading.enumerate()]
@@ -79,6 +78,7 @@ def test_more_filters_than_positions_are_refused(connect):
         connect(Fw102c(), {"filters": list(range(7))})
 
 
+@pytest.mark.real_time
 def test_two_sutter_wheels_share_a_port_and_keep_their_shutters_open_until_closed(connect):
     settings = {"sutter_shutter": True, "sutter_speed": 5, "move_s": 5}
     emulator = Lambda10(terse=True)
@@ -98,7 +98,6 @@ def test_a_sutters_stray_bytes_are_passed_over(connect):
     emulator.stray = b"\xff\x00"
     for position in (3, 1):
         turn(wheel, position)
-        time.sleep(0.05)
 
     assert emulator.positions[0] == wheel.position == 1
 
@@ -113,6 +112,7 @@ def test_a_sutters_stray_bytes_are_passed_over(connect):
         ("unplug", "is gone"),
     ],
 )
+@pytest.mark.real_time
 def test_a_wheel_in_trouble_says_so_and_never_confirms(connect, make, trouble, message):
     (wheel,) = connect(emulator := make())
     emulator.trouble = trouble
@@ -133,6 +133,7 @@ def test_a_resting_wheel_that_is_unplugged_is_noticed(connect, make):
         wait_for(lambda: wheel.position != 0)
 
 
+@pytest.mark.real_time
 def test_the_wrong_make_on_a_port_is_refused(connect):
     with pytest.raises(DeviceError, match="does not answer"):
         connect(Lambda10(), {"kind": "thorlabs"})

@@ -64,6 +64,7 @@ def engine_in(folder, hangs=False):
 
 @windows_only
 @pytest.mark.parametrize("notice", NOTICES)
+@pytest.mark.real_time
 def test_the_rig_is_off_and_the_file_whole_before_the_engine_answers(tmp_path, notice):
     link, engine, heard = engine_in(tmp_path)
     with closing(link):

@@ -120,6 +120,7 @@ def test_the_block_size_changes_no_sample(reference, tmp_path_factory, block_s):
     assert (recording.epochs, recording.events) == (expected.epochs, expected.events)
 
 
+@pytest.mark.real_time
 def test_real_time_gives_the_samples_of_the_virtual_clock(tmp_path):
     config, declared = changed_rig(2, {"move_s": 0.1}), protocol(0.4, nd=(0, 1), repeats=2)
     with Experiment(config, fast=False) as experiment:

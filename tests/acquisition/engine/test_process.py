@@ -22,7 +22,7 @@ from tests.programs import has_ended, wait_for
 
 def watched_rig(fault, safe, config):
     """A simulated rig that meets `fault` at its tenth block, and touches `safe` when made so."""
-    rig, reads = open_rig(config), iter(range(10**6))
+    rig, reads = open_rig(config, fast=True), iter(range(10**6))
     read, make_safe = rig.board.read, rig.board.make_safe
     rig.board.read = lambda count: (next(reads) == 10 and fault(), read(count))[1]
     rig.board.make_safe = lambda: (make_safe(), safe.touch())
@@ -66,10 +66,8 @@ def test_any_failure_makes_the_rig_safe_and_keeps_the_samples(tmp_path, fault, c
         elif isinstance(message, Status) and message.stored_s and fault == "listener":
             raise KeyError
 
-    config = simulated_rig()
-    config = config.model_copy(update={"board": config.board.model_copy(update={"lead_s": 3})})
-    link = EngineLink(RigSetup(config, partial(watched_rig, in_engine, safe)), hear)
-    light = flyrig.EpochPlan(light=flyrig.Constant(duration_s=100, level=5))
+    link = EngineLink(RigSetup(simulated_rig(), partial(watched_rig, in_engine, safe)), hear)
+    light = flyrig.EpochPlan(light=flyrig.Constant(duration_s=100, level=5), repeats=100)
     link.send(Play(flyrig.plan_protocol(flyrig.Protocol(name="lit", epochs=[light])), out))
     wait_for(lambda: closed)
     link.close()

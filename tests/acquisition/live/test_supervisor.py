@@ -1,9 +1,9 @@
+import math
 from contextlib import closing
 
 import psutil
 
 from acquisition.engine.messages import RunStarted, Verdict
-from acquisition.live import supervisor
 from acquisition.live.supervisor import LiveFits
 from acquisition.live.worker import LiveRun, LiveTrouble, LiveView
 from acquisition.stream import Epoch
@@ -20,7 +20,7 @@ def repeats_of(recording):
     return RunStarted(header, None, recording.duration_s), repeats
 
 
-def test_a_fit_process_that_crashes_or_hangs_is_restarted(levels_recording, monkeypatch):
+def test_a_fit_process_that_crashes_or_hangs_is_restarted(levels_recording):
     run, repeats = repeats_of(levels_recording)
     heard = []
 
@@ -33,14 +33,15 @@ def test_a_fit_process_that_crashes_or_hangs_is_restarted(levels_recording, monk
 
     with closing(LiveFits(heard.append)) as fits:
         fits.feed(run)
+        fits._hung_after_s = math.inf
         for troubles, fate in enumerate(("kill", "suspend"), 1):
             fit_a_repeat()
             fits.wait_until_done()
-            monkeypatch.setattr(supervisor, "HUNG_AFTER_S", 20.0 if fate == "kill" else 1.0)
+            fits._hung_after_s = 1.0
             getattr(psutil.Process(fits.worker.process.pid), fate)()
             fit_a_repeat()
             wait_for(lambda troubles=troubles: count(LiveTrouble) == troubles)
-        monkeypatch.undo()
+            fits._hung_after_s = math.inf
         fit_a_repeat()
         fits.wait_until_done()
 

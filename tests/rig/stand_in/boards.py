@@ -238,6 +238,10 @@ class Boards:
             inputs.samples = np.hstack([inputs.samples, np.zeros((len(inputs.channels), 1))])
         task.committed = True
 
+    def reset_watchdog(self, task):
+        """On the virtual clock it expires only when a test sets `watchdog_due`."""
+        self.watchdog_due = time.perf_counter() + (np.inf if self.virtual else task.timeout_s)
+
     def available(self, task):
         """Over USB, asking only requests the samples that do not fill a packet."""
         if task.flush and time.perf_counter() > task.flush[0]:
@@ -257,7 +261,7 @@ class Boards:
         if task.kind != "watchdog":
             self.commit(task)
         elif task.timeout_s > 0:
-            self.watchdog_due = time.perf_counter() + task.timeout_s
+            self.reset_watchdog(task)
         if task.rate_hz:
             if not task.continuous or (task.kind == "ao" and task.regenerates):
                 raise Refusal(-1, "The task is finite or regenerates, so it would not stream.")

@@ -347,7 +347,7 @@ class Server:
         if self.boards.expired:
             raise Refusal(-200644)
         if (task := self._task(request)).running:
-            self.boards.watchdog_due = time.perf_counter() + task.timeout_s
+            self.boards.reset_watchdog(task)
 
 
 def _has_a_pair(channel):

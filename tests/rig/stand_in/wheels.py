@@ -16,6 +16,9 @@ class Emulator:
         """Clear it to hold every move back."""
 
         self.free.set()
+        self.held_back = threading.Event()
+        """Set once a move has had to wait for `free`."""
+
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
         self._closing = threading.Event()
@@ -48,6 +51,8 @@ class Emulator:
                         line.sendall(b"\xf7?>" if self.trouble == "garble" else answer)
 
     def _arrives(self, wheel, position):
+        if not self.free.is_set():
+            self.held_back.set()
         self.free.wait()
         if self.trouble != "stall":
             self.on_arrival(wheel, position)
