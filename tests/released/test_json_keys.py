@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -15,20 +14,15 @@ for record in sorted(Path(__file__).parent.glob("json-keys-*.json")):
         RELEASED.setdefault(command, set()).update(keys.split())
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory, levels_recording):
-    with chdir(folder := tmp_path_factory.mktemp("keys")):
-        shutil.copy(levels_recording.path, "cell.h5")
-        json_keys.make_files()
-    return folder
+@pytest.fixture(scope="session")
+def inputs(tmp_path_factory, levels_recording):
+    folder = tmp_path_factory.mktemp("keys")
+    shutil.copy(levels_recording.path, folder / "cell.h5")
+    return json_keys.Inputs(folder)
 
 
 @pytest.mark.parametrize("command", RELEASED)
-def test_a_command_keeps_its_keys(command, folder, monkeypatch):
-    monkeypatch.chdir(folder)
-    if command.startswith("gains") and not Path("gain.json").exists():
-        json_keys.keys_of(next(each for each in RELEASED if "--save gain.json" in each))
-    elif "--save gain.json" in command:
-        Path("gain.json").unlink(missing_ok=True)
+def test_a_command_keeps_its_keys(command, inputs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
-    assert RELEASED[command] - set(json_keys.keys_of(command)) == set()
+    assert RELEASED[command] - set(json_keys.keys_of(command, inputs)) == set()
