@@ -10,7 +10,8 @@ _REGISTRIES = (
     "stimulus.loop:LoopPlan.classes",
     "analysis.model:Model.classes",
     "rig.devices:Board.classes",
-    "acquisition.live.results:LiveResult.classes",
+    "analysis.declaration:BaseAnalysis.classes",
+    "acquisition.live.interface:LiveResult.classes",
 )
 _loading = threading.RLock()
 _failures: list[str] | None = None

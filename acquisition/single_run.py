@@ -93,7 +93,7 @@ def run_once(
                     on_event(Event(position, "warning", text))
                 case LiveQuality(_, quality) if findings and not ended:
                     for finding in announcer.new(quality.findings):
-                        link.send(Note(event_text(finding), "warning"))
+                        link.send(Note(event_text(finding), "warning", finding))
                 case LiveView():
                     view = message.view
                 case Event(kind="end"):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from analysis.findings import Finding
 from stimulus.protocol import Until
 
 
@@ -88,6 +89,9 @@ class Header(BaseModel):
 
     details: dict[str, Any] = {}
     """Other JSON values: a stimulus file's scale, the file that was imported or replayed."""
+
+    response: str = "voltage"
+    """The signal that is the cell's response."""
 
     @property
     def protocol_name(self) -> str:
@@ -176,11 +180,14 @@ class Event:
         One of `EventKind`.
     text : str
         What happened.
+    finding : Finding or None
+        The fault that a warning tells of, if it does.
     """
 
     sample: int
     kind: EventKind
     text: str
+    finding: Finding | None = None
 
 
 Item = Block | EpochBegan | Epoch | Event

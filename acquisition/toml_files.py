@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from acquisition.errors import FileError, FileWarning
-from acquisition.live.results import result_kinds
+from acquisition.live.results import live_kinds
 from acquisition.paths import check_existing_file, staged
 from acquisition.toml_text import toml_text
 from rig.config import RigConfig, simulated_rig
@@ -77,10 +77,10 @@ def _resolve_paths(value: Any, folder: Path) -> None:
 
 def check_result(protocol: Protocol, place: str) -> None:
     """`stimulus` cannot know the live results, so a protocol's choice is checked here."""
-    if protocol.result.lower() not in result_kinds():
+    if protocol.result.lower() not in live_kinds():
         raise FileError(
             f"{place}: there is no live result {protocol.result[:40]!r}. "
-            f"Choose from {', '.join(result_kinds())}, or install the plugin that has it."
+            f"Choose from {', '.join(live_kinds())}, or install the plugin that has it."
         )
 
 

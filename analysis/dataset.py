@@ -1,8 +1,8 @@
 """Light and response as every analysis takes them, live or from a file."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import BoolArray, FloatArray, as_floats, as_rate, as_signal, runs
 from analysis.errors import DataError
-from analysis.findings import Finding, Quantity
+from analysis.findings import Aspect, Finding
 from analysis.resampling import model_rate, resample, resample_light
 from analysis.scores import nmse
+from analysis.source import Source
+from analysis.stimuli import Stimulus
 
 ADAPTING_S = 4.0
 """Friederich et al. 2009 leave out the first two 2 s repeats of a level, while the cell adapts."""
@@ -67,7 +69,7 @@ class Visit:
         return np.add.outer(self.starts, np.arange(self.length))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """An input and a response, with their unbroken stretches, repeats, levels and exclusions.
 
@@ -100,6 +102,14 @@ class Dataset:
         What `judge_quality` found. Its corrections are in `y`, and its exclusions in `usable`.
     origin : str
         The fly, its genotype, the date and the protocol, in words.
+    source : Source
+        What else is known of the recording.
+    input_command : array, shape (samples,), or None
+        What was sent to the LEDs, which times even a flash that is too dim for the photodiode.
+    other_stimuli : dict of str to Stimulus
+        What acted on the cell besides the input: "current", and "light_NAME" of further LEDs.
+    recorded : Dataset or None
+        These data before their quality was judged; None until it has been.
     """
 
     u: FloatArray
@@ -117,9 +127,22 @@ class Dataset:
     notes: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
     origin: str = ""
+    source: Source = field(default_factory=Source)
+    input_command: FloatArray | None = None
+    other_stimuli: Mapping[str, Stimulus] = field(default_factory=dict)
+    recorded: Dataset | None = None
 
     @classmethod
-    def of(cls, u: ArrayLike, y: ArrayLike, rate_hz: float, breaks: Sequence[int] = ()) -> Self:
+    def of(
+        cls,
+        u: ArrayLike,
+        y: ArrayLike,
+        rate_hz: float,
+        breaks: Sequence[int] = (),
+        *,
+        input_unit: str = "",
+        output_unit: str = "",
+    ) -> Self:
         """A dataset of plain arrays.
 
         Parameters
@@ -132,6 +155,8 @@ class Dataset:
             Their sample rate.
         breaks : sequence of int
             The samples at which time jumps.
+        input_unit, output_unit : str
+            The units of `u` and `y`, such as "mV" or "pA".
 
         Returns
         -------
@@ -157,10 +182,19 @@ class Dataset:
             )
         jumps = tuple(sorted({int(each) for each in breaks if 0 < each < len(light)}))
         starts_s = tuple(start / rate_hz for start in (0, *jumps))
-        return cls(light, response, rate_hz, np.ones(len(light), bool), jumps, starts_s, visits)
+        data = cls(light, response, rate_hz, np.ones(len(light), bool), jumps, starts_s, visits)
+        return data.replace(input_unit=input_unit, output_unit=output_unit)
 
     def __len__(self) -> int:
         return len(self.y)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Dataset of {self.source.name}: "
+            f"{self.input_name or 'nothing'} to {self.output_name}, "
+            f"{len(self) / self.rate_hz:g} s at {self.rate_hz:g} Hz, {len(self.visits)} visits, "
+            f"{len(self.findings)} findings>"
+        )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some attributes changed.
@@ -306,7 +340,9 @@ class Dataset:
             starts = moved(visit.starts).clip(max=new[-1] - 1).tolist()
             length = min(max(int(visit.length * ratio + 1e-6), 1), int(new[-1]) - starts[-1])
             visits.append(replace(visit, starts=tuple(starts), length=length))
-        return self.replace(
+        own = np.repeat(np.arange(len(old)), np.diff(new))
+        nearest = old[own] + np.round((np.arange(new[-1]) - new[own]) / ratio).astype(int)
+        return self._with_stimuli_at(nearest.clip(max=len(self) - 1)).replace(
             u=np.concatenate(lights),
             y=y,
             rate_hz=rates[1],
@@ -371,7 +407,46 @@ class Dataset:
                 visits.append(replace(visit, starts=starts, early=int(kept[: visit.early].sum())))
         return self.replace(usable=usable, visits=tuple(visits))
 
-    def spoilt_by(self, quantity: Quantity) -> Finding | None:
+    def with_findings(self, findings: Iterable[Finding]) -> Self:
+        """The same data with these findings, and without the samples that they exclude.
+
+        Parameters
+        ----------
+        findings : iterable of Finding
+            They replace its own. Their corrections must be in `y` already.
+
+        Returns
+        -------
+        Dataset
+            With the findings in order of time.
+        """
+        data = self.replace(findings=tuple(sorted(findings, key=lambda each: each.start_s)))
+        for finding in data.findings:
+            for span in runs(self._during(finding)) if finding.action == "excluded" else ():
+                data = data.excluding(span)
+        return data
+
+    def findings_in(self, spans: Iterable[slice] | None = None) -> list[Finding]:
+        """The findings that concern some samples.
+
+        Parameters
+        ----------
+        spans : iterable of slice, optional
+            The samples; by default all that are usable.
+
+        Returns
+        -------
+        list of Finding
+            Those that cover the middle of at least one.
+        """
+        if not self.findings:
+            return []
+        edges = [(x.start, x.stop - 1) for x in (self.trials if spans is None else spans)]
+        samples = np.array(edges, dtype=int).reshape(-1, 2).T
+        first_s, last_s = self.time_s[samples] + 0.5 / self.rate_hz
+        return [f for f in self.findings if ((last_s > f.start_s) & (first_s < f.stop_s)).any()]
+
+    def spoilt_by(self, quantity: Aspect) -> Finding | None:
         """Why a number from all the usable samples cannot be trusted.
 
         Parameters
@@ -384,11 +459,10 @@ class Dataset:
         Finding or None
             The first that spoils it, or that of no response if there is one.
         """
-        spoiling = [f for f in self.findings if quantity in f.spoils]
-        found = [f for f in spoiling if self.usable[self._during(f)].any()]
+        found = [each for each in self.findings_in() if each.invalidates(quantity)]
         return min(found, key=lambda each: each.kind != "no-response", default=None)
 
-    def without_spoilt(self, quantity: Quantity) -> Self:
+    def without_spoilt(self, quantity: Aspect) -> Self:
         """The same data, less the parts in which a finding spoils some quantity.
 
         Parameters
@@ -438,13 +512,19 @@ class Dataset:
             if (whole := stops - firsts == visit.length).any():
                 starts, early = tuple(firsts[whole].tolist()), int(whole[: visit.early].sum())
                 visits.append(replace(visit, starts=starts, early=early))
-        return self.replace(
+        return self._with_stimuli_at(kept).replace(
             u=self.u[kept],
             y=self.y[kept],
             usable=self.usable[kept],
             breaks=tuple(jumps.tolist()),
             starts_s=tuple(self.time_s[kept[[0, *jumps]]].tolist()),
             visits=tuple(visits),
+        )
+
+    def _with_stimuli_at(self, samples: np.ndarray) -> Self:
+        return self.replace(
+            input_command=None if self.input_command is None else self.input_command[samples],
+            other_stimuli={name: each.at(samples) for name, each in self.other_stimuli.items()},
         )
 
     def span_text(self, span: slice) -> str:

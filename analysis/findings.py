@@ -1,8 +1,8 @@
 """What is wrong with a recording, what was done about it, and which numbers it spoils."""
 
 import typing
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -12,10 +12,10 @@ FindingKind = Literal[
 ]
 FINDING_KINDS: tuple[FindingKind, ...] = typing.get_args(FindingKind)
 
-Quantity = Literal["power", "information", "model"]
+Aspect = Literal["power", "information", "model"]
 """Signal, noise and the sizes of responses; bit/s; models, with their errors and gains."""
 
-EVERYTHING: tuple[Quantity, ...] = typing.get_args(Quantity)
+EVERYTHING: tuple[Aspect, ...] = typing.get_args(Aspect)
 
 REMEDIES: dict[FindingKind, str] = {
     "hum": "Earth the cage and the stage at one point, and switch off lamps and heaters nearby.",
@@ -47,6 +47,8 @@ class Finding:
         What was found, with its size.
     spoils : tuple of str
         The numbers that are withheld for this part: power, information, model.
+    overruled : bool
+        Whether the user has rejected it, so that it has no effect.
     """
 
     kind: FindingKind
@@ -54,12 +56,41 @@ class Finding:
     stop_s: float
     action: Literal["corrected", "excluded", "flagged"]
     text: str
-    spoils: tuple[Quantity, ...] = ()
+    spoils: tuple[Aspect, ...] = ()
+    overruled: bool = False
 
     @property
     def remedy(self) -> str:
         """What to do at the rig."""
         return REMEDIES[self.kind]
+
+    @property
+    def remedies(self) -> str:
+        """What to do at the rig, and how to have the numbers that it withholds all the same."""
+        return (
+            f"{self.remedy} To take the data as they are, add --as-recorded. If this is a false "
+            f"alarm: flyrig amend FILE --overrule {self.kind}"
+        )
+
+    @property
+    def explanation(self) -> str:
+        """The finding, and its `remedies`."""
+        return f"{self} {self.remedies}"
+
+    def invalidates(self, aspect: Aspect) -> bool:
+        """Whether a number that rests on its samples is to be withheld.
+
+        Parameters
+        ----------
+        aspect : str
+            What the number takes from the response: power, information or model.
+
+        Returns
+        -------
+        bool
+            True for every aspect if the samples are excluded.
+        """
+        return self.action == "excluded" or aspect in self.spoils
 
     def __str__(self) -> str:
         span = f"{round(self.start_s, 1):g} to {round(self.stop_s, 1):g} s"
@@ -69,6 +100,13 @@ class Finding:
 def findings_as_json(findings: Iterable[Finding]) -> list[dict[str, Any]]:
     """The value of `"quality"` in every analysis's JSON."""
     return [vars(each) | {"spoils": list(each.spoils), "remedy": each.remedy} for each in findings]
+
+
+def finding_of(stored: Mapping[str, Any]) -> Finding:
+    """A finding from its JSON values."""
+    known = {each.name: stored[each.name] for each in fields(Finding) if each.name in stored}
+    known["spoils"] = tuple(known.get("spoils", ()))
+    return Finding(**known)
 
 
 def summarised(findings: Iterable[Finding]) -> list[str]:
@@ -106,7 +144,7 @@ def without_numbers(value: Any, key: str = "") -> Any:
 
 def spoiler(
     findings: Iterable[Finding],
-    quantity: Quantity,
+    quantity: Aspect,
     start_s: float = -float("inf"),
     stop_s: float = float("inf"),
 ) -> Finding | None:

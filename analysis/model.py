@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, PositiveFloat
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from analysis.arrays import FloatArray, Progress, as_rate, as_signal, no_progress
 from analysis.errors import DataError, DataWarning
 from analysis.family_table import OWN_FAMILIES, spelt
 from analysis.file_checks import fault_of_name
+from analysis.findings import Finding, findings_as_json
 from analysis.report import Cell, Section, Table, format_cell
 
 if TYPE_CHECKING:
@@ -80,6 +81,9 @@ class Model(Parameters):
 
     output_unit: str = ""
     """The unit of the response that it was fitted to, if known."""
+
+    findings: tuple[Finding, ...] = Field((), exclude=True, repr=False)
+    """The faults of the data that it was fitted to. Its file has them under "quality"."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -220,7 +224,8 @@ class Model(Parameters):
             "kind": self.kind,
             "parameters": self.model_dump(mode="json"),
         }
-        return json.dumps(document, indent=1)
+        quality = {"quality": findings_as_json(self.findings)} if self.findings else {}
+        return json.dumps(document | quality, indent=1)
 
     def save(self, path: str | Path) -> None:
         """Write the model as JSON.

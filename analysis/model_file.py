@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from analysis.errors import DataError
 from analysis.families import model_class
+from analysis.findings import finding_of
 from analysis.model import MODEL_FORMAT_VERSION, Model
 
 PUBLISHED = {
@@ -56,6 +57,8 @@ def model_from_json(text: str | bytes, origin: str = "This text") -> Model:
         document = json.loads(text)
         version, kind = int(document["format_version"]), str(document["kind"])
         parameters = document["parameters"]
+        if "quality" in document:
+            parameters = parameters | {"findings": tuple(map(finding_of, document["quality"]))}
     except ValueError, KeyError, TypeError, OverflowError, RecursionError:
         raise DataError(f"{origin} is not a flyrig model, or is cut short. {remedy}") from None
     found = model_class(kind)

@@ -97,3 +97,6 @@ class View:
 
     models: dict[str, Model] = field(default_factory=dict)
     """Fitted models by name. Those of a loop's last view are stored with the recording."""
+
+    provisional: bool = False
+    """Whether the recording's result may still differ from this, as it may during a run."""

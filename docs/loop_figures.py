@@ -7,7 +7,7 @@ from pathlib import Path
 
 import flyrig
 from benchmarks.loop import MICROVILLAR, play
-from flyrig.figures.view import view_sections
+from flyrig.reports.views import view_sections
 
 LOOPS = {
     "characterize": flyrig.Characterize(),

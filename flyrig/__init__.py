@@ -29,6 +29,7 @@ def _refuse_shadowed_packages() -> None:
 _refuse_shadowed_packages()
 # This tells the lower layers how to load plugins.
 import_module("acquisition")
+import_module("analysis").analysis_packages.append("flyrig.analyses")
 _MODULES = {
     alias.name: str(node.module)
     for node in ast.parse(Path(__file__).with_suffix(".pyi").read_bytes()).body

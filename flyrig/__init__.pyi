@@ -1,6 +1,7 @@
 # The public names. `import flyrig` offers each, and imports it when it is first used.
 # `X as X` is how a stub exports a name (PEP 484).
 
+from acquisition.computing import final_view as final_view
 from acquisition.datasets import read_dataset as read_dataset
 from acquisition.errors import FileError as FileError
 from acquisition.errors import FileWarning as FileWarning
@@ -10,21 +11,24 @@ from acquisition.formats.exporting import export_recording as export_recording
 from acquisition.formats.importing import import_recording as import_recording
 from acquisition.formats.signals import Signals as Signals
 from acquisition.formats.signals import read_signals as read_signals
-from acquisition.live.measures.vlogi import compare_vlogi as compare_vlogi
-from acquisition.live.results import final_view as final_view
+from acquisition.live.interface import LiveResult as LiveResult
 from acquisition.loop.interface import History as History
 from acquisition.loop.interface import Loop as Loop
 from acquisition.loop.interface import PlayedRepeat as PlayedRepeat
 from acquisition.loop.kinds import Characterize as Characterize
 from acquisition.loop.kinds import LightClamp as LightClamp
 from acquisition.loop.targets import Target as Target
+from acquisition.plugins import PluginWarning as PluginWarning
 from acquisition.problem_report import save_problem_report as save_problem_report
 from acquisition.recording.amending import amend_recording as amend_recording
 from acquisition.recording.reader import Recording as Recording
 from acquisition.recording.reader import open_recording as open_recording
 from acquisition.recording.recovery import recover_recording as recover_recording
+from acquisition.stream import Block as Block
 from acquisition.stream import Epoch as Epoch
+from acquisition.stream import EpochBegan as EpochBegan
 from acquisition.stream import Event as Event
+from acquisition.stream import Header as Header
 from acquisition.stream import Subject as Subject
 from acquisition.toml_files import load_protocol as load_protocol
 from acquisition.toml_files import load_rig as load_rig
@@ -48,6 +52,7 @@ from analysis.coherence import expected_coherence_rate as expected_coherence_rat
 from analysis.coherence import repeat_spectra as repeat_spectra
 from analysis.comparison import Comparison as Comparison
 from analysis.dataset import Dataset as Dataset
+from analysis.declaration import Analysis as Analysis
 from analysis.errors import DataError as DataError
 from analysis.errors import DataWarning as DataWarning
 from analysis.errors import DivergenceError as DivergenceError
@@ -56,6 +61,7 @@ from analysis.errors import SearchError as SearchError
 from analysis.errors import UndrivenError as UndrivenError
 from analysis.families import KINDS as KINDS
 from analysis.families import fit_model as fit_model
+from analysis.findings import Finding as Finding
 from analysis.gain_control import GainControlModel as GainControlModel
 from analysis.gain_control import LaminaModel as LaminaModel
 from analysis.gain_control import MeanContrastModel as MeanContrastModel
@@ -65,6 +71,7 @@ from analysis.inversion import LightDesign as LightDesign
 from analysis.inversion import design_light as design_light
 from analysis.levels.variability import repeat_information as repeat_information
 from analysis.levels.variability import repeat_power as repeat_power
+from analysis.measures.vlogi_comparison import compare_vlogi as compare_vlogi
 from analysis.model import Fit as Fit
 from analysis.model import Model as Model
 from analysis.model_file import load_model as load_model
@@ -74,17 +81,31 @@ from analysis.narmax import OperatingPoint as OperatingPoint
 from analysis.narmax import fit_common_narmax as fit_common_narmax
 from analysis.narmax import fit_narmax as fit_narmax
 from analysis.narmax import validate_narmax as validate_narmax
+from analysis.quality.judgement import judge_quality as judge_quality
+from analysis.quantities import Number as Number
+from analysis.quantities import Quantity as Quantity
 from analysis.report import Report as Report
+from analysis.report import Section as Section
+from analysis.report import Table as Table
 from analysis.resampling import resample as resample
+from analysis.result import Computed as Computed
+from analysis.result import Result as Result
+from analysis.source import Source as Source
+from analysis.stimuli import Stimulus as Stimulus
+from analysis.view import Curve as Curve
+from analysis.view import Panel as Panel
+from analysis.view import View as View
 from analysis.volterra.kernels import Kernels as Kernels
 from analysis.volterra.kernels import orthogonal_kernels as orthogonal_kernels
 from analysis.volterra.kernels import wiener_kernels as wiener_kernels
 from analysis.volterra.steps import join_steps as join_steps
-from flyrig.batch.analyzing import analyze_many as analyze_many
+from flyrig.batch.analyzing import compute_many as compute_many
 from flyrig.batch.reporting import batch_report as batch_report
 from flyrig.batch.reporting import save_table as save_table
 from flyrig.comparing import compare_models as compare_models
 from flyrig.compiling import compile_ahead as compile_ahead
+from flyrig.computing import ResultWithFigures as ResultWithFigures
+from flyrig.computing import compute as compute
 from flyrig.figures.cascades import blocks_figure as blocks_figure
 from flyrig.figures.cascades import front_end_figure as front_end_figure
 from flyrig.figures.cascades import kernels_figure as kernels_figure
@@ -109,9 +130,6 @@ from flyrig.reports.gain_control import gains_report as gains_report
 from flyrig.reports.genotypes import genotypes_report as genotypes_report
 from flyrig.reports.lamina import lamina_report as lamina_report
 from flyrig.reports.lamina_fit import fit_lamina_report as fit_lamina_report
-from flyrig.reports.levels import analyze_recording as analyze_recording
-from flyrig.reports.levels import levels_report as levels_report
-from flyrig.reports.measures import measure_recording as measure_recording
 from flyrig.reports.notebook import notebook_report as notebook_report
 from flyrig.reports.refitting import refit_report as refit_report
 from flyrig.reports.rig import calibrate_report as calibrate_report
@@ -120,7 +138,14 @@ from flyrig.reports.rig import hardware_report as hardware_report
 from flyrig.running import plan_protocol as plan_protocol
 from flyrig.running import replay_recording as replay_recording
 from flyrig.running import run_protocol as run_protocol
+from flyrig.superseded import analyze_many as analyze_many
+from flyrig.superseded import analyze_recording as analyze_recording
+from flyrig.superseded import levels_report as levels_report
+from flyrig.superseded import measure_recording as measure_recording
+from flyrig.superseded import quality_report as quality_report
 from gui.shortcut import make_shortcut as make_shortcut
+from rig.config import BoardConfig as BoardConfig
+from rig.devices import Board as Board
 from rig.errors import DeviceError as DeviceError
 from rig.errors import RigSetupError as RigSetupError
 from sim_hardware.microvillar import MicrovillarResponse as MicrovillarResponse
@@ -133,6 +158,8 @@ from stimulus.protocol import EpochPlan as EpochPlan
 from stimulus.protocol import OutputPlan as OutputPlan
 from stimulus.protocol import Protocol as Protocol
 from stimulus.protocol import Until as Until
+from stimulus.waveforms.base import Rendering as Rendering
+from stimulus.waveforms.base import Waveform as Waveform
 from stimulus.waveforms.base import render_waveform as render_waveform
 from stimulus.waveforms.coding import BernoulliPulses as BernoulliPulses
 from stimulus.waveforms.coding import CoupledNoise as CoupledNoise
@@ -149,20 +176,3 @@ from stimulus.waveforms.simple import Sine as Sine
 from stimulus.waveforms.simple import Train as Train
 
 __version__: str
-from acquisition.live.results import LiveResult as LiveResult
-from acquisition.plugins import PluginWarning as PluginWarning
-from acquisition.stream import Block as Block
-from acquisition.stream import EpochBegan as EpochBegan
-from acquisition.stream import Header as Header
-from analysis.findings import Finding as Finding
-from analysis.quality.judgement import judge_quality as judge_quality
-from analysis.report import Section as Section
-from analysis.report import Table as Table
-from analysis.view import Curve as Curve
-from analysis.view import Panel as Panel
-from analysis.view import View as View
-from flyrig.reports.quality import quality_report as quality_report
-from rig.config import BoardConfig as BoardConfig
-from rig.devices import Board as Board
-from stimulus.waveforms.base import Rendering as Rendering
-from stimulus.waveforms.base import Waveform as Waveform

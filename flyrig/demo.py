@@ -34,7 +34,7 @@ def watch_demo(folder: Path, keep: Callable[[Path, Report], None]) -> Path | Non
         def saved(path: Path) -> None:
             window.experiment.on_saved = None
             unreported.append(path)
-            analysing = lazily("flyrig.reports.levels:levels_report", path)
+            analysing = lazily("flyrig.computing:computed_report", "levels", path)
             window.context.work("Analysing", analysing, partial(show, path))
 
         def show(path: Path, report: Report) -> None:

@@ -191,12 +191,20 @@ def replay_recording(
     Returns
     -------
     View or None
-        The last view of the live result, if there was one.
+        The recording's own result, if there is anything to show.
     """
     if not speed > 0:
         raise StimulusError(f"A replay's speed must be above 0; got {speed}.")
-    setup = ReplaySetup(open_recording(path).path, None if out is None else check_recordable(out))
-    return run_once(setup, lambda _: SetSpeed(speed), progress, on_event, views=True)
+    recording = open_recording(path)
+    setup = ReplaySetup(recording.path, None if out is None else check_recordable(out))
+    view = run_once(setup, lambda _: SetSpeed(speed), progress, on_event, views=True)
+    amendments = recording.amendments
+    # The stream does not carry what the user has since excluded or overruled.
+    if view and (view.provisional or amendments.excluded_epochs or amendments.overruled):
+        from acquisition.computing import final_view
+
+        return final_view(recording, progress)
+    return view
 
 
 def _as_protocol(protocol: Protocol | str | Path) -> Protocol:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from acquisition import analysis_menu
+from acquisition.analysis_menu import Offer
 from acquisition.day.settings import Settings
 from acquisition.errors import RunError
 from acquisition.jobs import lazily
+from acquisition.recording import Recording
 from flyrig.compiling import compiling_in_background
 from flyrig.rendering.html import save_report
-from flyrig.reports import offered_with_settings
 from gui.availability import why_no_window
 
 if TYPE_CHECKING:
@@ -31,13 +33,19 @@ def open_window(replay: str | Path | None = None, speed: float = 1.0) -> None:
         run_window(window_tools(), Settings.load(), begin)
 
 
+def offers_for(recording: Recording | None) -> list[Offer]:
+    """The process that runs this imports `flyrig`, and so knows the analyses of every layer."""
+    return analysis_menu.offers_for(recording)
+
+
 def window_tools() -> Tools:
     from gui.context import Tools
 
     return Tools(
-        analyses=offered_with_settings,
+        analyses=offers_for,
+        analyse=lazily("flyrig.computing:computed_report"),
         save_report=save_report,
-        result=lazily("flyrig.reports.notebook:recording_result"),
+        result=lazily("acquisition.computing:final_view"),
         save_plot=lazily("flyrig.figures.view:save_plot"),
         save_notebook=lazily("flyrig.reports.notebook:save_notebook"),
         check_rig=lazily("flyrig.reports.rig:check_report"),

@@ -10,12 +10,13 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from acquisition.analysis_menu import Analysis, Setting
+from acquisition.analysis_menu import Offer
 from acquisition.day.durations import Duration, Durations
 from acquisition.day.experiment import Experiment
 from acquisition.day.results import Results
 from acquisition.errors import FileError
 from acquisition.jobs import Job, Jobs
+from acquisition.recording import Recording
 from analysis.errors import DataError
 from analysis.report import Report
 from analysis.view import View
@@ -32,7 +33,8 @@ SIDE_WIDTH = 300
 class Tools:
     """The reports that live above this package, handed in by whoever opens the window."""
 
-    analyses: Callable[[], Sequence[tuple[Analysis, list[Setting]]]]
+    analyses: Callable[[Recording | None], Sequence[Offer]]
+    analyse: Callable[..., Report]
     save_report: Callable[[Report, Path], None]
     result: Callable[..., View | None]
     save_plot: Callable[..., None]

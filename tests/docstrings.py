@@ -129,6 +129,10 @@ def gaps_of(value):
 
 
 def gaps(name):
+    if getattr(getattr(flyrig, name), "__module__", "") == "flyrig.superseded":
+        return (
+            [] if "Superseded by" in getattr(flyrig, name).__doc__ else [f"{name}: its successor"]
+        )
     for thing, lacks in gaps_of(getattr(flyrig, name)):
         if lacks:
             file = Path(inspect.getfile(inspect.unwrap(thing))).relative_to(ROOT).as_posix()

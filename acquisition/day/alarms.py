@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from acquisition.day.feed import Feed
-from acquisition.day.logbook import Kind
 from acquisition.day.player import Player
 from acquisition.engine.messages import Note, RunStarted
 from acquisition.findings import Announcer, event_text
@@ -22,7 +21,7 @@ _SAME_LOSS_S = 5.0
 class Alarms:
     """No run is ever cut here: the judgement can be wrong, and a cell takes an hour to find."""
 
-    def __init__(self, player: Player, say: Callable[[Kind, str, str], None]) -> None:
+    def __init__(self, player: Player, say: Callable[..., None]) -> None:
         self.present: tuple[Finding, ...] | None = None
         """None until the latest run has been judged."""
 
@@ -50,9 +49,9 @@ class Alarms:
         self.present = tuple(f for f in message.quality.present if f.kind not in self._overruled)
         for finding in self._announcer.new(findings):
             if feed.running:
-                feed.send(Note(event_text(finding), "warning"))
+                feed.send(Note(event_text(finding), "warning", finding))
             else:
-                self._say("warning", event_text(finding), "")
+                self._say("warning", event_text(finding), finding=finding)
                 if run.path:
                     self._unstored.setdefault(run.path, set())
             if finding.kind == "cell-lost":

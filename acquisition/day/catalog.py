@@ -9,7 +9,6 @@ from acquisition.day.cells import CellList
 from acquisition.day.conditions import KEY
 from acquisition.day.notebook import read_entries
 from acquisition.errors import FileError
-from acquisition.findings import finding_kind
 from acquisition.paths import unused_name
 from acquisition.recording import Recording, open_recording
 from acquisition.recording.journal import journal_path
@@ -103,7 +102,7 @@ def _with_notes(
 def _quality(recording: Recording) -> str:
     """The kinds of finding stored with it. Imports and the runs of flyrig 0.1.0 store none."""
     header = recording.header
-    kinds = dict.fromkeys(filter(None, (finding_kind(event.text) for event in recording.events)))
+    kinds = dict.fromkeys(finding.kind for finding in recording.findings)
     judged = (
         header.rig
         and header.protocol
@@ -119,8 +118,8 @@ def _entry(path: Path, state: object) -> CatalogEntry:
     except (FileError, OSError) as error:
         return CatalogEntry(path, remark=str(error).replace(str(path), "It", 1))
     header, subject = recording.header, recording.subject
-    amendments, texts = recording.amendments, [event.text for event in recording.events]
-    uncorrected = any(finding_kind(text) and ", corrected: " not in text for text in texts)
+    amendments = recording.amendments
+    uncorrected = any(finding.action != "corrected" for finding in recording.findings)
     remarks = [origin(recording), recording.ending.replace("complete", "")]
     return CatalogEntry(
         path,

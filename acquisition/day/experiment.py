@@ -237,8 +237,8 @@ class Experiment:
                 self.feed.send(self.rest)
                 if self._first:
                     self.player.play(self._first)
-            case Event(_, "info" | "decision" | "warning" | "error" as kind, text):
-                self.records.say(kind, text)
+            case Event(_, "info" | "decision" | "warning" | "error" as kind, text, finding):
+                self.records.say(kind, text, finding=finding)
             case Event(_, "end", ending) if self.feed and self.feed.run:
                 self._rested_samples = 0
                 if ending == COMPLETE:

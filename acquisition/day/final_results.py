@@ -1,6 +1,7 @@
 """What becomes of a run's last live view: a line in the notebook, and models in the file."""
 
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 
 from acquisition.day.records import Records
@@ -19,16 +20,29 @@ class FinalResults:
         self._unstored: dict[Path, View] = {}
         """Results with models that have yet to be stored in their recordings."""
 
+        self._unfinished: set[Path] = set()
+        """Recordings whose last live view was provisional."""
+
     def hear(self, live: LiveView) -> None:
         if live.final and (path := live.run.path):
-            self.views[path] = live.view
+            if live.view.provisional:
+                self._unfinished.add(path)
+            else:
+                self._keep(path, live.view)
             if live.view.models:
                 self._unstored[path] = live.view
-            if text := headline(live.view):
-                self._records.write_down("result", text, path)
+
+    def _keep(self, path: Path, view: View | None) -> None:
+        self.views[path] = view
+        if text := headline(view):
+            self._records.write_down("result", text, path)
 
     def store(self, saved: Collection[Path], jobs: Jobs) -> None:
-        """Add their models to the files that have closed."""
+        """Once their files have closed, store the models and compute the missing results."""
+        for path in self._unfinished & set(saved):
+            self._unfinished.remove(path)
+            work = lazily("acquisition.computing:final_view", path)
+            jobs.submit(Job(work, partial(self._keep, path), self._records.report_error))
         for path in [path for path in self._unstored if path in saved]:
             models = self._unstored.pop(path).models
             work = lazily("acquisition.loop.keeping:keep_models", path, models)

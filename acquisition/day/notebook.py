@@ -7,7 +7,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, NaiveDatetime
 
-from acquisition.findings import finding_kind
+from acquisition.recording.older_findings import finding_in_sentence
+from analysis.findings import FindingKind
 from analysis.report import Table
 
 FILE = "notebook.jsonl"
@@ -26,6 +27,9 @@ class Entry(BaseModel):
     text: str
     file: str = ""
     """The name of the recording that it belongs to."""
+
+    finding: FindingKind | None = None
+    """The kind of fault that a warning tells of, if it does."""
 
 
 class Notebook:
@@ -55,7 +59,11 @@ def read_entries(folder: Path) -> list[Entry]:
     with suppress(OSError):
         for line in (folder / FILE).read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines():
             with suppress(ValueError):
-                entries.append(Entry.model_validate_json(line))
+                entry = Entry.model_validate_json(line)
+                if "finding" not in entry.model_fields_set:
+                    finding = finding_in_sentence(entry.text)
+                    entry.finding = finding.kind if finding else None
+                entries.append(entry)
     return entries
 
 
@@ -64,9 +72,7 @@ def timeline(entries: list[Entry]) -> Table:
         (
             f"{entry.time:%H:%M:%S}",
             "/".join(filter(None, (entry.fly, entry.cell))),
-            "Finding"
-            if finding_kind(entry.text)
-            else _KINDS.get(entry.kind, entry.kind.capitalize()),
+            "Finding" if entry.finding else _KINDS.get(entry.kind, entry.kind.capitalize()),
             f"{entry.text}, in {entry.file}" if entry.kind == "result" else entry.text,
         )
         for entry in entries

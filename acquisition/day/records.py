@@ -12,6 +12,7 @@ from acquisition.day.settings import Settings
 from acquisition.recording.disk import check_recordable
 from acquisition.recording.storage import storage_warning
 from acquisition.stream import Subject
+from analysis.findings import Finding
 
 _WRITE_EVERY_S = 2.0
 
@@ -78,21 +79,24 @@ class Records:
         settings.save()
         return path
 
-    def say(self, kind: Kind, text: str, topic: str = "") -> None:
+    def say(self, kind: Kind, text: str, topic: str = "", finding: Finding | None = None) -> None:
         """Show a message, and keep it in the notebook and the log."""
         self.log.tell(kind, text, topic)
-        self.write_down("info" if kind == "good" else kind, text)
+        self.write_down("info" if kind == "good" else kind, text, finding=finding)
 
     def report_error(self, error: Exception) -> None:
         self.say("error", str(error))
 
-    def write_down(self, kind: str, text: str, file: Path | None = None) -> None:
+    def write_down(
+        self, kind: str, text: str, file: Path | None = None, finding: Finding | None = None
+    ) -> None:
         """Keep a line without showing it. One about a `file` belongs to that recording's cell."""
         present = self._settings.subject
         subject = self._named.get(file, present) if file else present
         self.log.add(subject, "info" if file else kind, text)
         names = {"fly": subject.fly_id, "cell": subject.cell_id, "file": file.name if file else ""}
-        self.notebook.entries.append(Entry(kind=kind, text=text, **names))
+        fault = finding.kind if finding else None
+        self.notebook.entries.append(Entry(kind=kind, text=text, finding=fault, **names))
         self.notebook.write()
 
     def log_readings(self, *readings: float | None) -> None:

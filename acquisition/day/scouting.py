@@ -37,7 +37,7 @@ class Scouting:
             held = conditions_text(header)
             self.files[kind] = live.run.path
             self.views[kind] = replace(view, text=f"{held[:1].upper()}{held[1:]}. {view.text}")
-        if live.final and not (cell_is_lost and present):
+        if live.final and not view.provisional and not (cell_is_lost and present):
             self._score(kind, live.run, view)
 
     def _score(self, kind: str, run: RunStarted, view: View) -> None:

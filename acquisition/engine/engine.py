@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Protocol
 
@@ -170,7 +171,7 @@ class Engine:
             if isinstance(item, Block):
                 recorder.put(Block(item.start - origin, item.signals))
             else:
-                recorder.put(Event(item.sample - origin, item.kind, item.text))
+                recorder.put(replace(item, sample=item.sample - origin))
         self._closing.append(recorder)
 
 

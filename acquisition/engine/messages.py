@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from acquisition.stream import Header, Item, Subject
+from analysis.findings import Finding
 from stimulus.loop import Finish, Proposal
 from stimulus.plan import Plan
 
@@ -83,6 +84,7 @@ class Quit(Command):
 class Note(Command):
     text: str
     kind: Literal["note", "warning", "decision"] = "note"
+    finding: Finding | None = None
 
 
 @dataclass(frozen=True)

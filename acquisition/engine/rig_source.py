@@ -4,6 +4,7 @@ import bisect
 import math
 import time
 from collections import deque
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -102,8 +103,8 @@ class RigSource:
                 self._judge(command)
             case messages.ConfirmFilter():
                 self._switch.confirm()
-            case messages.Note(text, kind):
-                return [self._timeline.event(kind, text)]
+            case messages.Note(text, kind, finding):
+                return [replace(self._timeline.event(kind, text), finding=finding)]
             case messages.Manipulate(action, value) if self.rig.manipulate:
                 self.rig.manipulate(action, value)
         return []

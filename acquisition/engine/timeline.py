@@ -27,7 +27,7 @@ class Timeline:
     ) -> list[Streamed]:
         """The stream for the next samples, cut at every mark that falls among them."""
         first = self.position
-        end = first + len(signals["voltage"])
+        end = first + len(next(iter(signals.values())))
         stream: list[Streamed] = []
         while True:
             while marks and marks[0][0] <= self.position:

@@ -1,6 +1,6 @@
 """Named signals from a recording or from any file that can be imported."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,8 +80,29 @@ def read_signals(
     Signals
         A signal asked for as `voltage` comes in mV, and any other in the file's unit.
     """
-    path = Path(path)
-    with open_contents(path) as contents, reading(path):
+    with open_contents(Path(path)) as contents:
+        return signals_in(
+            Path(path),
+            contents,
+            wanted,
+            rate_hz,
+            default_rate_hz=default_rate_hz,
+            rate_option=rate_option,
+        )
+
+
+def signals_in(
+    path: Path,
+    contents: Contents,
+    wanted: Mapping[str, str | None],
+    rate_hz: float | None = None,
+    optional: Iterable[str] = (),
+    *,
+    default_rate_hz: float | None = None,
+    rate_option: str = "--rate",
+) -> Signals:
+    """`read_signals` of an open file, with those of `optional` that were sampled with the rest."""
+    with reading(path):
         found = {key: _chosen(path, contents, key, name) for key, name in wanted.items()}
         _check_distinct(path, contents, wanted, found)
         channels = alignment.aligned(path, found)
@@ -89,6 +110,12 @@ def read_signals(
         rate_hz = alignment.sample_rate(path, chosen, rate_hz, rate_option, default_rate_hz)
         samples = {key: _finite(path, channel) for key, channel in channels.items()}
         epochs = alignment.epochs_of(contents, chosen, channels.get("input", channels.get("light")))
+        unread = set(optional) - {channel.name for channel in chosen}
+        for channel in contents.channels:
+            matched = alignment.matched_to(chosen[0], channel) if channel.name in unread else None
+            if matched and np.isfinite(values := matched.read(0, matched.length)).all():
+                key = f"optional {channel.name}"
+                channels[key], samples[key] = matched, values
     if contents.guess and len(contents.channels) > 1:
         warn(f"{path} {contents.guess}.")
     for caution in contents.cautions:

@@ -5,14 +5,14 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.datasets import StreamBuffer, possible_faults
 from acquisition.findings import Announcer, Quality, event_text
+from acquisition.live.buffer import StreamBuffer
 from acquisition.recording import amend_recording, open_recording
 from acquisition.stream import Block, Epoch, Event, Header, Item
 from analysis.dataset import Dataset
 from analysis.findings import Finding, FindingKind
 from analysis.quality.cell_loss import lost_potential
-from analysis.quality.judgement import judge_quality
+from analysis.quality.screening import screened
 
 # A judgement takes 0.2% of its data's duration, so these two schedules take 0.4 and 1.2% of a core.
 _RECENT_S, _RECENT_EVERY_S = 4.0, 2.0
@@ -64,8 +64,8 @@ class QualityMonitor:
             changed = was_outside != self._outside
         if looked := self._is_due("recent", now_s, _RECENT_EVERY_S):
             before = {each.kind for each in (*self._recent, *self._findings)}
-            data, other = buffer.dataset(round(_RECENT_S * rate_hz))
-            self._recent = judge_quality(data, other_input=other, kinds=_MENDABLE).findings
+            recent = buffer.dataset(buffer.stop - round(_RECENT_S * rate_hz))
+            self._recent = screened(recent, kinds=_MENDABLE).findings
             changed |= any(each.kind not in before for each in self._recent)
         if self._is_due("whole", now_s, _WHOLE_GROWTH * len(buffer) / rate_hz) or changed:
             self._judge_whole()
@@ -81,12 +81,12 @@ class QualityMonitor:
     def _is_outside(self) -> bool:
         rate_hz = self._header.sample_rate_hz
         stride = math.ceil(rate_hz / _LOSS_RATE_HZ)
-        u, y = self._buffer.rows()[:2, ::stride]
-        in_mv = self._header.units["voltage"] == "mV"
+        u, y = (self._buffer.signal(name)[::stride] for name in ("light", self._header.response))
+        in_mv = self._header.units[self._header.response] == "mV"
         return in_mv and lost_potential(Dataset.of(u, y, rate_hz / stride)) is not None
 
     def _judge_whole(self, final: bool = False) -> None:
-        data, other = self._buffer.dataset()
+        data = self._buffer.dataset()
         if any(each.kind == "cell-lost" for each in self._forgotten):
             end_s = self._buffer.stop / data.rate_hz
             self._findings = tuple(
@@ -94,7 +94,7 @@ class QualityMonitor:
                 for each in self._forgotten
             )
             return
-        found = judge_quality(data, other_input=other, kinds=possible_faults(self._header)).findings
+        found = screened(data).findings
         if not final and min(data.levels, default=math.inf) > _DIMMEST_ND:
             found = tuple(each for each in found if each.kind != "no-response")
         self._findings = (*self._forgotten, *found)
@@ -125,7 +125,7 @@ def store_findings(path: Path, overruled: Collection[str] = ()) -> list[Event]:
         if quality := monitor.feed(item):
             findings = quality.findings
     events = [
-        Event(round(each.start_s * recording.sample_rate_hz), "warning", event_text(each))
+        Event(round(each.start_s * recording.sample_rate_hz), "warning", event_text(each), each)
         for each in Announcer(recording.events).new(findings)
     ]
     if events or overruled:

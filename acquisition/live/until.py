@@ -1,7 +1,7 @@
 """Whether a step with `until` has had enough repeats."""
 
-from acquisition.datasets import VisitCollector
 from acquisition.engine.messages import Verdict
+from acquisition.live.collectors import VisitCollector
 from acquisition.stream import Epoch, Header, Item
 from analysis.levels.level import levels_of
 from analysis.levels.stopping_rules import model_settled, snr_settled

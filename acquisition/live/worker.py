@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import pkgutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from acquisition.engine.messages import RunStarted, Streamed, Verdict
 from acquisition.findings import Quality
-from acquisition.live.results import LiveResult, make_result, result_kinds
+from acquisition.live.interface import LiveResult
 from acquisition.processes import Endpoint
 from acquisition.stream import Block, Epoch, EpochBegan, Event, Item
-from analysis.findings import Finding, without_numbers
+from analysis.findings import Finding
 from analysis.view import View
 
 if TYPE_CHECKING:
@@ -51,8 +51,8 @@ class LiveCheck:
         self._run = run
         self._position: int | None = None
         self._feed: Callable[[Item], Quality | None] | None = None
-        self._findings: tuple[Finding, ...] = ()
-        self._able = {"light", "voltage"} <= set(run.header.units)
+        self.findings: tuple[Finding, ...] = ()
+        self._able = {"light", run.header.response} <= set(run.header.units)
 
     def feed(self, item: Item) -> Iterator[LiveOutput]:
         try:
@@ -62,24 +62,11 @@ class LiveCheck:
                     self._feed = monitor(self._run.header).feed
                 self._position = item.stop
             if self._feed and (quality := self._feed(item)):
-                self._findings = quality.findings
+                self.findings = quality.findings
                 yield LiveQuality(self._run, quality)
         except Exception as error:
             self._able, self._feed = False, None
             yield LiveTrouble(f"The check of quality failed, and the recording goes on: {error}")
-
-    def screened(self, output: LiveOutput) -> LiveOutput:
-        """A measure averages every repeat, so it shows no number once one of them is spoilt."""
-        spoiling = [f for f in self._findings if "power" in f.spoils or f.kind == "cell-lost"]
-        if not (spoiling and isinstance(output, LiveView)):
-            return output
-        kind = result_kinds().get(str((self._run.header.protocol or {}).get("result")))
-        if not (kind and kind.is_own_measure):
-            return output
-        view = output.view
-        readouts, data = dict.fromkeys(view.readouts, "-"), without_numbers(view.data)
-        text = f"The numbers are withheld. {spoiling[0]}"
-        return replace(output, view=View(view.panels, readouts, None, text, data))
 
 
 class LiveRun:
@@ -97,7 +84,8 @@ class LiveRun:
         self._fresh = True
         self._failed = False
 
-    def feed(self, item: Item) -> Iterator[LiveOutput]:
+    def feed(self, item: Item, findings: Sequence[Finding] = ()) -> Iterator[LiveOutput]:
+        """`findings` are the live check's latest."""
         if isinstance(item, Block):
             if item.start != self._position:
                 self._following = self._fresh = False
@@ -115,11 +103,15 @@ class LiveRun:
                     settled, reason = (verdict.settled, verdict.reason) if verdict else (False, "")
                     verdict = replace(answer, settled=settled, reason=reason)
                 if self._result:
+                    self._result.findings = findings
                     view = (
                         self._loop.view(item)
                         if self._result is self._loop
                         else self._result.feed(item)
                     )
+                    # A plugin's view of the raw stream is judged only when made from the file.
+                    if view and hasattr(self._result, "kind"):
+                        view = replace(view, provisional=True)
         except Exception as error:
             self._following = False
             if not self._failed:
@@ -135,6 +127,7 @@ class LiveRun:
 
     def _begin(self) -> None:
         header, self._fresh = self._run.header, False
+        make_result = pkgutil.resolve_name("acquisition.live.results:make_result")
         self._result = make_result(header) if self._views else None
         if (header.protocol or {}).get("loop"):
             following = pkgutil.resolve_name("acquisition.loop.following:LoopResult")
@@ -158,5 +151,6 @@ def worker_main(views: bool, warm: bool, endpoint: Endpoint) -> None:
             following = LiveCheck(item), LiveRun(item, views)
         elif following:
             check, run = following
-            outputs = [*check.feed(item), *map(check.screened, run.feed(item))]
+            outputs = [*check.feed(item)]
+            outputs += run.feed(item, check.findings)
         endpoint.send(outputs)

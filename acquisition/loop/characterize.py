@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.live.measures.sweeps import MOST_POINTS, full_scale
 from acquisition.loop.fitting import disturbances, fit_without_artefacts
 from acquisition.loop.interface import History
 from acquisition.loop.kinds import HELD_OUT, HELD_OUT_PIECE_S, Characterize
@@ -17,6 +16,7 @@ from analysis.conductance.model import ConductanceModel
 from analysis.dataset import Dataset
 from analysis.errors import DataError, FitError
 from analysis.findings import Finding, findings_as_json
+from analysis.measures.repeats import MOST_POINTS, full_scale
 from analysis.model import Fit
 from analysis.report import Table, format_cell
 from analysis.scores import ERROR_OVER_FLOOR, NMSE_HELD_OUT
@@ -83,7 +83,7 @@ class Characterizer:
         assert isinstance(model, ConductanceModel)
         if not self._trials:
             for kind, nd in itertools.product(KINDS, self._settings.levels):
-                per_unit = 10**-nd * full_scale(self._header) / FULL_SCALE
+                per_unit = 10**-nd * full_scale(self._header.rig) / FULL_SCALE
                 self._trials[kind, nd] = per_unit * self._light(kind)
         covariance, found = parameter_covariance(model, data), {}
         for choice, light in self._trials.items():

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from acquisition.engine.messages import Answer
-from acquisition.live.results import LiveResult
+from acquisition.live.interface import LiveResult
 from acquisition.loop.history import HistoryCollector
 from acquisition.loop.interface import History, Loop
 from acquisition.stream import Epoch, Event, Header, Item
@@ -53,7 +53,8 @@ class LoopResult(LiveResult):
         if final := isinstance(item, Event) and item.kind == "end":
             self._history = self._collector.history(final=True)
         if self._history and (final or (isinstance(item, Epoch) and item.complete)):
-            return self._controller.view(self._history, final)
+            view = self._controller.view(self._history, final)
+            return view and replace(view, data=view.data | {"statuses": []})
         return None
 
     def _plain(self, proposal: object) -> Proposal | Finish | None:

@@ -2,16 +2,17 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from acquisition.datasets import StreamBuffer, dataset_of
+from acquisition.datasets import visits_of
+from acquisition.live.buffer import StreamBuffer
 from acquisition.loop.interface import History, PlayedRepeat
 from acquisition.stream import Block, Epoch, EpochBegan, Header, Item
 from analysis.arrays import FloatArray
-from analysis.findings import FINDING_KINDS, Finding
-from analysis.quality.judgement import judge_quality
+from analysis.dataset import Dataset
+from analysis.findings import FINDING_KINDS, Finding, FindingKind
+from analysis.quality.screening import screened
 
 # Judging takes up to 1% of the data's duration, so after a repeat only the latest are judged.
 # An outlying repeat shows only beside three others.
@@ -46,7 +47,7 @@ class HistoryCollector:
         buffer = self._buffer
         if not buffer.epochs:
             return None
-        recorded, findings = buffer.dataset()[0], self._judge(final)
+        recorded, findings = buffer.dataset(), self._judge(final)
 
         def moved(epoch: Epoch) -> Epoch:
             return replace(
@@ -56,31 +57,37 @@ class HistoryCollector:
         sound = [epoch for epoch in buffer.epochs if epoch not in self.faults]
         # Offline, the end of an epoch that the user has excluded never comes.
         others = list(map(moved, self._commanded.keys() - set(sound)))
-        data = dataset_of(recorded.u, self._corrected, self._rate_hz, [*map(moved, sound)], others)
-        data = recorded.replace(y=data.y, usable=data.usable, visits=data.visits, findings=findings)
+        usable = np.ones(len(recorded), dtype=bool)
+        for epoch in others:
+            usable[epoch.start : epoch.stop] = False
+        data = recorded.replace(
+            y=self._corrected,
+            usable=usable,
+            visits=visits_of([*map(moved, sound)], others, self._rate_hz),
+            findings=findings,
+            recorded=recorded,
+        )
         repeats = []
         for epoch in sound:
             span = slice(epoch.start - buffer.origin, epoch.stop - buffer.origin)
             repeats.append(PlayedRepeat(epoch, self._commanded[epoch][0], data.y[span], span))
         return History(tuple(repeats), data)
 
+    def _screened(self, data: Dataset, kinds: Collection[FindingKind]) -> Dataset:
+        source = replace(data.source, overruled=tuple(self._overruled))
+        return screened(data.replace(source=source), as_recorded=self._as_recorded, kinds=kinds)
+
     def _judge(self, final: bool) -> tuple[Finding, ...]:
         buffer, first = self._buffer, self._buffer.origin
         for epoch in () if final else buffer.epochs[: 1 - _RECENT_REPEATS]:
             if buffer.stop - epoch.start >= _RECENT_S * self._rate_hz:
                 first = epoch.start
-        recent, other = buffer.dataset(buffer.stop - first)
-        kinds = FINDING_KINDS if final else _RECENT_KINDS
-        options: dict[str, Any] = {"as_recorded": self._as_recorded, "overruled": self._overruled}
-        judged = judge_quality(recent, other_input=other, kinds=kinds, **options)
+        judged = self._screened(buffer.dataset(first), FINDING_KINDS if final else _RECENT_KINDS)
         self._corrected = np.concatenate([self._corrected[: first - buffer.origin], judged.y])
         found = [*judged.findings]
         if not final and all(each.kind != "cell-lost" for each in found):
             # The resting potential that shows a loss may lie far back.
-            whole, other = buffer.dataset()
-            found += judge_quality(
-                whole, other_input=other, kinds=["cell-lost"], **options
-            ).findings
+            found += self._screened(buffer.dataset(), ["cell-lost"]).findings
         if not final:
             # An artefact that was plain beside its neighbours stays one when they are out of view.
             found += {x for x in self.faults.values() if x.kind == "artefact" and x not in found}

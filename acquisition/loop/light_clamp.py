@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.live.measures.sweeps import MOST_POINTS, full_scale
 from acquisition.loop.fitting import fit_without_artefacts
 from acquisition.loop.interface import History, PlayedRepeat
 from acquisition.loop.kinds import REFERENCE, WAITING, LightClamp
@@ -17,6 +16,7 @@ from analysis.dataset import ADAPTING_S
 from analysis.errors import DataError, FitError
 from analysis.findings import findings_as_json
 from analysis.inversion import LightDesign, PeriodicModel, design_light, linear_response
+from analysis.measures.repeats import MOST_POINTS, full_scale
 from analysis.model import Model
 from analysis.model_file import model_from_json
 from analysis.report import Table, format_cell
@@ -40,7 +40,7 @@ class Clamp:
     def __init__(self, settings: LightClamp, header: Header) -> None:
         self._settings, self._rate_hz = settings, header.sample_rate_hz
         self._stored = header.details.get("stimulus_files", {})
-        self._photons_per_unit = full_scale(header) / FULL_SCALE
+        self._photons_per_unit = full_scale(header.rig) / FULL_SCALE
         delay_s = (header.rig or {})["board"]["lead_s"] + settings.think_s
         self._delay = round(delay_s * self._rate_hz)
         self._model: Model | None = None

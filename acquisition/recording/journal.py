@@ -19,6 +19,7 @@ import portalocker
 
 from acquisition.paths import patiently, remove
 from acquisition.stream import Block, Epoch, EpochBegan, Event, Header, Item
+from analysis.findings import finding_of
 
 MAGIC = b"flyrig journal 1\n"
 
@@ -130,7 +131,9 @@ class JournalReader:
                 rows = np.frombuffer(payload, _dtype(self.header)).reshape(len(names), -1)
                 yield Block(sample, dict(zip(names, rows, strict=True)))
             elif kind == b"V":
-                yield Event(**json.loads(payload))
+                stored = json.loads(payload)
+                finding = stored.pop("finding", None)
+                yield Event(**stored, finding=finding and finding_of(finding))
             else:
                 epoch = Epoch(**json.loads(payload))
                 yield EpochBegan(epoch) if kind == b"S" else epoch

@@ -1,14 +1,18 @@
 """The rows of a recording's tables. They have a fixed size, as SWMR can append nothing else."""
 
+import json
 import math
 from collections.abc import Iterable
+from dataclasses import asdict, replace
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from acquisition.recording.older_findings import finding_in_sentence
 from acquisition.stream import Epoch, Event, Subject
+from analysis.findings import finding_of
 
 FORMAT_VERSION = 1
 MOST_SIGNALS = 256
@@ -16,6 +20,7 @@ MOST_SAMPLES = 2**34
 
 _LABEL_BYTES = 256
 _CHARACTERS_PER_ROW = 128
+_FINDING = "finding"
 
 EPOCH_ROW = np.dtype(
     [
@@ -71,22 +76,36 @@ def epochs_from(rows: NDArray[np.void]) -> tuple[Epoch, ...]:
 
 
 def event_rows(event: Event) -> NDArray[np.void]:
-    """One row, or several for a long text, of which all but the last have `continues` set."""
-    starts = range(0, max(len(event.text), 1), _CHARACTERS_PER_ROW)
-    pieces = [_encode(event.text[start : start + _CHARACTERS_PER_ROW]) for start in starts]
-    rows = np.array([(event.sample, event.kind, piece, True) for piece in pieces], EVENT_ROW)
-    rows["continues"][-1] = False
-    return rows
+    """The rows of its text, and then those of its finding as JSON, if it has one."""
+    rows = [_text_rows(event.sample, event.kind, event.text)]
+    if event.finding:
+        rows.append(_text_rows(event.sample, _FINDING, json.dumps(asdict(event.finding))))
+    return np.concatenate(rows)
 
 
 def events_from(rows: Iterable[np.void]) -> tuple[Event, ...]:
-    events, text = [], ""
+    events: list[Event] = []
+    text = ""
     for row in rows:
         text += _decode(row["text"])
-        if not row["continues"]:
-            events.append(Event(int(row["sample"]), row["kind"].decode("ascii"), text))
-            text = ""
+        if row["continues"]:
+            continue
+        if (kind := row["kind"].decode("ascii")) == _FINDING and events:
+            events[-1] = replace(events[-1], finding=finding_of(json.loads(text)))
+        else:
+            finding = finding_in_sentence(text) if kind == "warning" else None
+            events.append(Event(int(row["sample"]), kind, text, finding))
+        text = ""
     return tuple(events)
+
+
+def _text_rows(sample: int, kind: str, text: str) -> NDArray[np.void]:
+    """One row, or several for a long text, of which all but the last have `continues` set."""
+    starts = range(0, max(len(text), 1), _CHARACTERS_PER_ROW)
+    pieces = [_encode(text[start : start + _CHARACTERS_PER_ROW]) for start in starts]
+    rows = np.array([(sample, kind, piece, True) for piece in pieces], EVENT_ROW)
+    rows["continues"][-1] = False
+    return rows
 
 
 def _encode(text: str) -> bytes:

@@ -17,6 +17,7 @@ from acquisition.recording.journal import has_journal, is_being_written
 from acquisition.recording.opening import may_be_hdf5, open_hdf5
 from acquisition.stream import Block, Epoch, EpochBegan, Event, Header, Item, Subject
 from analysis.arrays import FloatArray, extremes
+from analysis.findings import Finding
 from analysis.model import Model
 from analysis.model_file import model_from_json
 
@@ -83,6 +84,11 @@ class Recording:
     def ending(self) -> str:
         """complete, stopped, failed or recovered; empty if the file does not say."""
         return next((event.text for event in reversed(self.events) if event.kind == "end"), "")
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Those that were stored while it was made. Every analysis judges it afresh."""
+        return tuple(event.finding for event in self.events if event.finding)
 
     @property
     def voltage(self) -> FloatArray:

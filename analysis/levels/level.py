@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.arrays import FloatArray
 from analysis.dataset import Dataset, Visit, light_repeats
-from analysis.findings import Finding, Quantity, spoiler
+from analysis.findings import Aspect, Finding, spoiler
 from analysis.resampling import Downsampler, model_rate
 from analysis.scores import without_means
 
@@ -35,7 +35,7 @@ class Level:
     findings: tuple[Finding, ...] = ()
     """Of the whole record."""
 
-    def spoilt_by(self, quantity: Quantity) -> Finding | None:
+    def spoilt_by(self, quantity: Aspect) -> Finding | None:
         """Why this quantity cannot be trusted in the repeats that are used."""
         length_s = self.visit.length / self.rate_hz
         found = (

@@ -45,7 +45,7 @@ class Bumps:
     missed: float | None
     """The share of bumps that is too small to detect; None if most are nearly so."""
 
-    shape_mv: FloatArray
+    shape: FloatArray
     """The mean of the bumps that stand alone; empty if none does."""
 
     @property
@@ -58,7 +58,7 @@ class PhotonRate:
     bumps_per_s: float
     """For a light of 1."""
 
-    doubt_per_s: float
+    half_width_per_s: float
     """Half the width of its 95% interval."""
 
     dark_per_s: float
@@ -72,8 +72,8 @@ def find_bumps(levels: Sequence[Sequence[FloatArray]], rate_hz: float) -> Bumps:
         if trials[-1].margin >= _AMPLE_MARGIN:
             break
     found = max(trials, key=lambda trial: trial.margin)
-    shape_mv = _mean_shape(levels, found.samples, found.width, round(0.08 * rate_hz))
-    half_width = np.sum(shape_mv > shape_mv.max(initial=0) / 2)
+    shape = _mean_shape(levels, found.samples, found.width, round(0.08 * rate_hz))
+    half_width = np.sum(shape > shape.max(initial=0) / 2)
     wake = max(4 * found.width, round(_WAKE_HALF_WIDTHS * half_width))
     counts, quiet, whole = np.zeros((3, len(levels)))
     for index, (sweeps, samples) in enumerate(zip(levels, found.samples, strict=True)):
@@ -87,7 +87,7 @@ def find_bumps(levels: Sequence[Sequence[FloatArray]], rate_hz: float) -> Bumps:
     sizes = [size for size, wanted in zip(found.sizes, countable, strict=True) if wanted]
     missed = _share_below(np.concatenate([[], *sizes]) / found.threshold)
     quiet_s = quiet.clip(min=1) / rate_hz
-    return Bumps(found.samples, counts, quiet_s, countable, missed, shape_mv)
+    return Bumps(found.samples, counts, quiet_s, countable, missed, shape)
 
 
 def calibrate(bumps: Bumps, light: FloatArray) -> PhotonRate:

@@ -51,17 +51,17 @@ def find_pulse(stimulus: FloatArray) -> Timing | None:
 
 @dataclass(frozen=True)
 class PulseResponse:
-    """Voltages are from the baseline, and times from the pulse's onset.
+    """Sizes are in the response's unit and from the baseline, and times from the pulse's onset.
 
     The times are None if the peak does not stand clear of the noise.
     """
 
-    baseline_mv: float
-    noise_mv: float
-    peak_mv: float
+    baseline: float
+    noise: float
+    peak: float
     """The largest deflection, with its sign."""
 
-    plateau_mv: float | None
+    plateau: float | None
     """The mean over the last quarter of a step; None for a flash."""
 
     latency_ms: float | None = None
@@ -71,57 +71,55 @@ class PulseResponse:
     half_width_ms: float | None = None
 
 
-def measure_pulse(voltage: FloatArray, timing: Timing, rate_hz: float) -> PulseResponse:
-    baseline_mv = float(timing.before(voltage, rate_hz).mean())
-    change = smooth(voltage - baseline_mv, 0.001, rate_hz)
-    noise_mv = float(timing.before(change, rate_hz).std())
+def measure_pulse(response: FloatArray, timing: Timing, rate_hz: float) -> PulseResponse:
+    baseline = float(timing.before(response, rate_hz).mean())
+    change = smooth(response - baseline, 0.001, rate_hz)
+    noise = float(timing.before(change, rate_hz).std())
     is_step = timing.offset - timing.onset >= _SHORTEST_STEP_S * rate_hz
     # The rebound after a step, which can be the larger deflection, is not its response.
     stop = timing.offset + (0 if is_step else round(_RESPONSE_LINGERS_S * rate_hz))
     after = change[timing.onset :]
-    peak = int(np.abs(change[timing.onset : stop]).argmax())
-    peak_mv = float(after[peak])
-    plateau_mv = timing.height(voltage, rate_hz) if is_step else None
-    if abs(peak_mv) <= _CLEAR_OF_NOISE * noise_mv:
-        return PulseResponse(baseline_mv, noise_mv, peak_mv, plateau_mv)
-    share, ms = after / peak_mv, 1000 / rate_hz
-    risen, half_risen = (peak + 1 - _first(share[peak::-1] < level) for level in (0.1, 0.5))
-    half_fallen = peak + _first(share[peak:] < 0.5)
+    at = int(np.abs(change[timing.onset : stop]).argmax())
+    peak = float(after[at])
+    plateau = timing.height(response, rate_hz) if is_step else None
+    if abs(peak) <= _CLEAR_OF_NOISE * noise:
+        return PulseResponse(baseline, noise, peak, plateau)
+    share, ms = after / peak, 1000 / rate_hz
+    risen, half_risen = (at + 1 - _first(share[at::-1] < level) for level in (0.1, 0.5))
+    half_fallen = at + _first(share[at:] < 0.5)
     half_width_ms = (half_fallen - half_risen) * ms if half_fallen < len(share) else None
-    return PulseResponse(
-        baseline_mv, noise_mv, peak_mv, plateau_mv, risen * ms, peak * ms, half_width_ms
-    )
+    return PulseResponse(baseline, noise, peak, plateau, risen * ms, at * ms, half_width_ms)
 
 
 @dataclass(frozen=True)
 class Erg:
     """The transients are sizes: against the sustained wave at light on, and with it at off."""
 
-    sustained_mv: float
-    on_transient_mv: float
-    off_transient_mv: float | None
+    sustained: float
+    on_transient: float
+    off_transient: float | None
     """None if the sweep ends with the light."""
 
     has_transients: bool | None
     """None if noise would hide them, or if only one of the two shows."""
 
 
-def measure_erg(voltage: FloatArray, timing: Timing, rate_hz: float) -> Erg:
-    sustained_mv = timing.height(voltage, rate_hz)
-    wave = smooth(voltage, 0.003, rate_hz) * (1 if sustained_mv > 0 else -1)
+def measure_erg(response: FloatArray, timing: Timing, rate_hz: float) -> Erg:
+    sustained = timing.height(response, rate_hz)
+    wave = smooth(response, 0.003, rate_hz) * (1 if sustained > 0 else -1)
     window = round(_RESPONSE_LINGERS_S * rate_hz)
     baseline = timing.before(wave, rate_hz)
     sizes = [max(0.0, float(baseline.mean() - wave[timing.onset :][:window].min()))]
     if len(wave) - timing.offset >= window // 3:
-        last_mv = wave[timing.onset : timing.offset][-max(1, window // 5) :].mean()
-        sizes.append(max(0.0, float(wave[timing.offset :][:window].max() - last_mv)))
-    noise_mv, least_mv = _CLEAR_OF_NOISE * baseline.std(), _LEAST_TRANSIENT * abs(sustained_mv)
+        last = wave[timing.onset : timing.offset][-max(1, window // 5) :].mean()
+        sizes.append(max(0.0, float(wave[timing.offset :][:window].max() - last)))
+    noise, least = _CLEAR_OF_NOISE * baseline.std(), _LEAST_TRANSIENT * abs(sustained)
     has_transients = None
-    if min(sizes) > max(noise_mv, least_mv):
+    if min(sizes) > max(noise, least):
         has_transients = True
-    elif max(sizes) <= max(noise_mv, least_mv) and noise_mv < 2 * least_mv:
+    elif max(sizes) <= max(noise, least) and noise < 2 * least:
         has_transients = False
-    return Erg(sustained_mv, sizes[0], sizes[1] if len(sizes) > 1 else None, has_transients)
+    return Erg(sustained, sizes[0], sizes[1] if len(sizes) > 1 else None, has_transients)
 
 
 def _first(condition: np.ndarray) -> int:

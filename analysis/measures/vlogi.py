@@ -8,6 +8,10 @@ from scipy import optimize, special
 
 from analysis.arrays import FloatArray, as_signal
 from analysis.errors import DataError, FitError
+from analysis.intervals import Interval, half_width
+
+LOG_I = "log10 (light / full scale)"
+"""The label of the curve's axis."""
 
 _FEWEST_INTENSITIES = 5
 _LEAST_SATURATION, _MOST_FOOT = 0.75, 0.4
@@ -18,23 +22,23 @@ _MOST_MISFIT = 0.08
 class VLogI:
     """The Naka-Rushton function `V = v_max · I^n / (I^n + I_half^n)`, with `n` the exponent."""
 
-    v_max_mv: float
+    v_max: float
     log_half: float
-    """log10 of the intensity that gives half of `v_max_mv`."""
+    """log10 of the intensity that gives half of `v_max`."""
 
     exponent: float
 
     def share(self, log_intensity: FloatArray) -> FloatArray:
-        """V over `v_max_mv` at each log10 intensity."""
+        """V over `v_max` at each log10 intensity."""
         return special.expit(np.log(10) * self.exponent * (log_intensity - self.log_half))
 
 
-def fit_vlogi(log_intensity: ArrayLike, peak_mv: ArrayLike) -> VLogI:
+def fit_vlogi(log_intensity: ArrayLike, peak: ArrayLike) -> VLogI:
     """Fit the Naka-Rushton function to peaks of either sign, at log10 intensities.
 
     Peaks that do not fix the curve, for want of its foot or its top, are a `FitError`.
     """
-    x, peaks = as_signal(log_intensity, "log intensity"), as_signal(peak_mv, "peak response")
+    x, peaks = as_signal(log_intensity, "log intensity"), as_signal(peak, "peak response")
     if len(x) != len(peaks):
         raise DataError(f"There are {len(x)} intensities and {len(peaks)} peaks. Pair them up.")
     largest = peaks[np.abs(peaks).argmax()]
@@ -54,3 +58,17 @@ def fit_vlogi(log_intensity: ArrayLike, peak_mv: ArrayLike) -> VLogI:
     if curve.share(x).min() > _MOST_FOOT:
         raise FitError("Even the dimmest flash gives a large response. Add dimmer flashes.")
     return curve
+
+
+def parameter_intervals(fit: VLogI, log_intensity: FloatArray, peak: FloatArray) -> list[Interval]:
+    """The 95% interval of each field of a fit, from the peaks' scatter about its curve."""
+    share = fit.share(log_intensity)
+    slope = fit.v_max * np.log(10) * share * (1 - share)
+    jacobian = np.column_stack(
+        [share, -fit.exponent * slope, (log_intensity - fit.log_half) * slope]
+    )
+    freedom = len(peak) - jacobian.shape[1]
+    variance = np.sum((peak - fit.v_max * share) ** 2) / freedom
+    halves = half_width(np.sqrt(variance * np.diag(np.linalg.pinv(jacobian.T @ jacobian))), freedom)
+    values = (fit.v_max, fit.log_half, fit.exponent)
+    return [(value - half, value + half) for value, half in zip(values, halves, strict=True)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.arrays import BoolArray, FloatArray
 from analysis.dataset import ADAPTING_S, Dataset
-from analysis.findings import EVERYTHING, FINDING_KINDS, Finding, FindingKind, Quantity, summarised
+from analysis.findings import EVERYTHING, FINDING_KINDS, Aspect, Finding, FindingKind, summarised
 from analysis.quality import cell_loss, clipping, light_response
 from analysis.quality.artefacts import find_artefacts
 from analysis.quality.crosstalk import has_crosstalk
@@ -97,7 +97,8 @@ def judge_quality(
         ]
         visits = tuple(replace(visit, driven=driven.get(visit.step)) for visit in data.visits)
         judged = data.replace(visits=visits)
-    return judged.replace(findings=tuple(findings), notes=(*data.notes, *summarised(findings)))
+    notes = (*data.notes, *summarised(findings))
+    return judged.replace(findings=tuple(findings), notes=notes, recorded=data)
 
 
 class _Judge:
@@ -269,7 +270,7 @@ class _Judge:
             if enough and silent and light > 0.9 * min(enough):
                 self._flag("no-response", span, text, EVERYTHING)
 
-    def _flag_clipping(self, at_rail: BoolArray, text: str, spoils: tuple[Quantity, ...]) -> None:
+    def _flag_clipping(self, at_rail: BoolArray, text: str, spoils: tuple[Aspect, ...]) -> None:
         text += f" for {at_rail.sum() / self.data.rate_hz:.2g} s in all."
         # What counts is the share of the repeats that are analysed, not of an onset transient.
         adapted = np.ones(len(self.data), dtype=bool)
@@ -325,16 +326,14 @@ class _Judge:
         if self._note(Finding(kind, *self._times(span), "excluded", text)):
             self.data = self.data.excluding(span)
 
-    def _flag(
-        self, kind: FindingKind, span: slice, text: str, spoils: tuple[Quantity, ...]
-    ) -> None:
+    def _flag(self, kind: FindingKind, span: slice, text: str, spoils: tuple[Aspect, ...]) -> None:
         self._note(Finding(kind, *self._times(span), "flagged", text, spoils))
 
     def _note(self, finding: Finding) -> bool:
         """List a finding, or extend the one that it continues. Say whether it is to have effect."""
         if overruled := finding.kind in self._overruled:
             text = f"{finding.text} You have overruled this."
-            finding = replace(finding, action="flagged", text=text, spoils=())
+            finding = replace(finding, action="flagged", text=text, spoils=(), overruled=True)
         last = self.findings[-1] if self.findings else None
         if (
             last

@@ -1,4 +1,4 @@
-"""A lab's own waveform, model, board and live result. docs/plugins.md explains each."""
+"""A lab's own waveform, model, board, analysis and live result. docs/plugins.md explains each."""
 
 import time
 from types import SimpleNamespace
@@ -69,6 +69,23 @@ class Loopback(flyrig.Board):
 
     def close(self):
         pass
+
+
+class Area(flyrig.Analysis):
+    """With no more than this, it works live, in commands, in the window and in batches."""
+
+    kind = "area"
+    title = "Response area"
+    summary = "The integral of the last step's mean response above its first sample."
+    quantities = (flyrig.Quantity("area", "Area", "{response}·s", "Over the first window_s."),)
+    needs_repeats = True
+
+    window_s: float = Field(0.5, gt=0, description="How much of each repeat counts, in s")
+
+    def compute(self, data, progress):
+        repeats = data.y[data.visits[-1].rows]
+        mean = repeats.mean(axis=0)[: round(self.window_s * data.rate_hz)]
+        return {"area": (mean - mean[0]).sum() / data.rate_hz}
 
 
 class Peaks(flyrig.LiveResult):

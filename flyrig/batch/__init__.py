@@ -1,1 +1,1 @@
-"""The analysis of light levels on many recordings: in parallel, resumable, and by genotype."""
+"""One analysis on many recordings: in parallel, resumable, and by genotype."""

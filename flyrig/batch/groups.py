@@ -1,10 +1,10 @@
 """Mean and spread over cells, by genotype and level."""
 
-import math
-import statistics
-from collections import defaultdict
-from collections.abc import Hashable, Iterable
 from typing import Any
+
+from analysis.groups import Group, cell_of, over_cells
+from analysis.source import Source
+from flyrig.batch.analyzing import Batch
 
 Row = dict[str, Any]
 
@@ -19,36 +19,30 @@ MEASURES = (
     "gain",
 )
 
-# Cells that differ in any of these are never averaged together.
-_GROUPED_BY = ("genotype", "protocol", "simulated", "response_unit", "name")
 
+def group_rows(batch: Batch) -> list[Row]:
+    """A row for each group and level, with each measure's `mean`, `sd`, `sem` and `n` over cells.
 
-def group_rows(results: Iterable[Row]) -> list[Row]:
-    """A row for each genotype and level, with each measure's `mean`, `sd` and `n` over cells.
-
-    A cell that was recorded several times counts once, with the mean of its recordings.
-    `withheld` counts the cells that are left out because a fault spoilt that number.
+    `withheld` counts the cells that are left out because a fault invalidates that number.
     """
-    groups: dict[tuple[Any, ...], dict[Hashable, list[Row]]] = defaultdict(dict)
-    for result in results:
-        about = result | {"genotype": result["subject"]["genotype"].strip()}
+    groups: dict[tuple[Group, str], list[tuple[Source, Row]]] = {}
+    for source, result in zip(batch.sources, batch.results, strict=True):
         # Gains compare between cells only if they are relative to the same level.
-        comparable = result["levels"][0]["gain"] is not None
+        gainless = {} if result["levels"][0]["gain"] is not None else {"gain": None}
         for level in map(_named_across_cells, result["levels"]):
-            cells = groups[tuple((about | level)[name] for name in _GROUPED_BY)]
-            cells.setdefault(_cell(result), []).append(
-                level | ({} if comparable else {"gain": None})
+            groups.setdefault((Group.of(source), level["name"]), []).append(
+                (source, level | gainless)
             )
     rows = []
-    for key, cells in groups.items():
-        first = next(iter(cells.values()))[0]
-        row = dict(zip(_GROUPED_BY, key, strict=True)) | {"nd": first["nd"], "cells": len(cells)}
+    for (group, name), own in groups.items():
+        cells = {cell_of(source) for source, _ in own}
+        row = group._asdict() | {"name": name, "nd": own[0][1]["nd"], "cells": len(cells)}
         for measure in MEASURES:
-            by_cell = (_spread(level[measure] for level in cell)["mean"] for cell in cells.values())
-            withheld = sum(all(_withheld(x, measure) for x in cell) for cell in cells.values())
-            row[measure] = _spread(by_cell) | {"withheld": withheld}
+            given = {cell_of(source) for source, level in own if not _withheld(level, measure)}
+            found = over_cells((source, level[measure]) for source, level in own)
+            row[measure] = found | {"withheld": len(cells - given)}
         rows.append(row)
-    return sorted(rows, key=lambda row: (*(row[name] for name in _GROUPED_BY[:-1]), row["nd"] or 0))
+    return sorted(rows, key=lambda row: (*(row[name] for name in Group._fields), row["nd"] or 0))
 
 
 def _withheld(level: Row, measure: str) -> bool:
@@ -59,20 +53,3 @@ def _named_across_cells(level: Row) -> Row:
     """A recurring level's visits go by their order, as their times differ between cells."""
     suffix = f", visit {level['visit']}" if level["visit"] > 1 else ""
     return level | {"name": level["level"] + suffix}
-
-
-def _cell(result: Row) -> Hashable:
-    """Labs number flies and cells afresh each day. Without both names, a file is its own cell."""
-    names = result["subject"]["fly_id"], result["subject"]["cell_id"]
-    if all(names) and result["started"]:
-        return (result["started"][:10], *names)
-    return result["file"]
-
-
-def _spread(values: Iterable[float | None]) -> Row:
-    known = [value for value in values if value is not None and math.isfinite(value)]
-    return {
-        "mean": statistics.fmean(known) if known else None,
-        "sd": statistics.stdev(known) if len(known) > 1 else None,
-        "n": len(known),
-    }

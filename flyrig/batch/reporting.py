@@ -7,11 +7,12 @@ from pathlib import Path
 
 from acquisition.formats.spreadsheet import text_cell
 from acquisition.paths import check_new_file, staged
-from analysis.report import Picture, Report, Section, Table, format_cell
+from analysis.groups import Group, mean_and_sem
+from analysis.report import Picture, Report, Section, Table
+from analysis.result import SIMULATED
 from analysis.scores import NMSE_HELD_OUT
 from flyrig.batch.analyzing import Batch
 from flyrig.batch.groups import Row, group_rows
-from flyrig.reports.overview import SIMULATED
 
 NOT_ANALYSED = "Not analysed"
 
@@ -31,7 +32,7 @@ def batch_report(batch: Batch, figures: bool = True) -> Report:
     Parameters
     ----------
     batch : Batch
-        From `analyze_many`.
+        From `compute_many`, of light levels.
     figures : bool
         Whether to draw the figures.
 
@@ -40,7 +41,7 @@ def batch_report(batch: Batch, figures: bool = True) -> Report:
     Report
         Its `data` is what `flyrig analyze --json` prints for several files.
     """
-    groups, rows = group_rows(batch.results), batch.rows()
+    groups, rows = group_rows(batch), batch.rows()
     data = {
         "files": batch.results,
         "table": rows,
@@ -52,18 +53,16 @@ def batch_report(batch: Batch, figures: bool = True) -> Report:
     }
     series = _by_genotype(groups)
     parts: list[str | Table | Picture] = [
-        "Mean ± standard deviation over cells; a count in brackets says how many had a value."
+        "Mean ± standard error over cells; a count in brackets says how many had a value."
     ]
     for name, levels in series.items():
-        shown = [row | {key: _mean_and_sd(row, key) for key in _SHOWN} for row in levels]
+        shown = [row | {key: _shown(row, key) for key in _SHOWN} for row in levels]
         parts += [name, Table.of(shown, {"name": "Level", "cells": "Cells"} | _SHOWN)]
     sections = [Section("By genotype and level", parts)]
     if figures and series:
         from flyrig.figures.groups import groups_figure
 
-        parts.insert(
-            0, Picture.of(groups_figure(series), "Mean and standard deviation over cells.")
-        )
+        parts.insert(0, Picture.of(groups_figure(series), "Mean and standard error over cells."))
         columns = {"file": "File", "genotype": "Genotype", "name": "Level"} | _SHOWN
         columns["findings"] = "Findings"
         short = [row | {"file": Path(*Path(row["file"]).parts[-2:]).as_posix()} for row in rows]
@@ -102,20 +101,17 @@ def save_table(rows: Sequence[Row], path: str | Path) -> None:
 
 def _by_genotype(groups: Sequence[Row]) -> dict[str, list[Row]]:
     """Each group's rows, under a name that has only what tells it from the others."""
-    varied = [key for key in ("protocol", "response_unit") if len({row[key] for row in groups}) > 1]
+    own = [Group(*(row[name] for name in Group._fields)) for row in groups]
     series: dict[str, list[Row]] = {}
-    for row in groups:
-        words = [row["genotype"] or "No genotype given", *(row[key] for key in varied)]
-        words.append("simulated" * row["simulated"])
-        series.setdefault(", ".join(filter(None, words)), []).append(row)
+    for group, row in zip(own, groups, strict=True):
+        series.setdefault(group.name(own), []).append(row)
     return series
 
 
-def _mean_and_sd(row: Row, measure: str) -> str | None:
-    mean, sd, count, withheld = (row[measure][key] for key in ("mean", "sd", "n", "withheld"))
-    if mean is None:
+def _shown(row: Row, measure: str) -> str | None:
+    count, withheld = row[measure]["n"], row[measure]["withheld"]
+    if (text := mean_and_sem(row[measure])) is None:
         return f"{withheld} withheld" if withheld else None
-    text = format_cell(mean) + ("" if sd is None else f" ± {float(f'{sd:.2g}'):g}")
     counts = f"{count}, {withheld} withheld" if withheld else count
     return text + ("" if count == row["cells"] else f" ({counts})")
 

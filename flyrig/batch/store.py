@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -9,19 +10,21 @@ from typing import Any
 
 import analysis
 from acquisition.paths import home_folder, staged
+from analysis.declaration import BaseAnalysis
 
 
 class ResultStore:
     """A result holds for as long as its recording, its settings and the analysis are unchanged."""
 
-    def __init__(self, *settings: str) -> None:
+    def __init__(self, declared: BaseAnalysis) -> None:
         self._folder = home_folder() / "analyses"
         self._folder.mkdir(exist_ok=True)
-        # In a checkout the code changes while the version does not.
+        # In a checkout or a plugin, the code changes while the version does not.
         code = hashlib.sha256(metadata.version("flyrig").encode())
-        for source in sorted(Path(analysis.__file__).parent.rglob("*.py")):
-            code.update(source.read_bytes())
-        self._settings = [code.hexdigest(), *settings]
+        own = getattr(sys.modules.get(type(declared).__module__), "__file__", None)
+        for source in [*sorted(Path(analysis.__file__).parent.rglob("*.py")), *filter(None, [own])]:
+            code.update(Path(source).read_bytes())
+        self._kind, self._settings = declared.kind, [code.hexdigest(), declared.model_dump_json()]
 
     def stamp(self, recording: Path) -> list[str | int]:
         """What must be as it is now. Take it before the analysis, which the file may outlast."""
@@ -42,4 +45,7 @@ class ResultStore:
             scratch.write_text(json.dumps({"stamp": stamp, "result": result}), encoding="utf-8")
 
     def _place(self, recording: Path) -> Path:
-        return self._folder / f"{hashlib.sha256(bytes(recording)).hexdigest()[:32]}.json"
+        return (
+            self._folder
+            / f"{hashlib.sha256(self._kind.encode() + bytes(recording)).hexdigest()[:32]}.json"
+        )

@@ -18,7 +18,9 @@ from acquisition.errors import FileError, RunError
 from acquisition.plugins import load_plugins
 from analysis.errors import DataError, FitError
 from flyrig.cli import commands
+from flyrig.cli.commands.measure import register_plugins
 from flyrig.cli.output import say, warn
+from flyrig.cli.settings import add_settings
 from flyrig.cli.wildcards import expand_paths
 from rig.errors import DeviceError, RigSetupError
 from stimulus.errors import StimulusError
@@ -27,7 +29,8 @@ _WRONG_INPUT = (DataError, FileError, RigSetupError, StimulusError)
 _FAILURES = (DeviceError, FitError, RunError, OSError)
 
 
-def build_app() -> typer.Typer:
+def build_app(invoked: Sequence[str] | None = None) -> typer.Typer:
+    """With `invoked`, the words of a call, the commands that it does not name lack some options."""
     app = typer.Typer(
         help="Record fly photoreceptors and fit models to them. With no command, open the window.",
         add_completion=False,
@@ -36,6 +39,8 @@ def build_app() -> typer.Typer:
     )
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    register_plugins(app)
+    add_settings(app, invoked)
     expand_paths(app)
     return app
 
@@ -58,7 +63,7 @@ def run(arguments: Sequence[str]) -> int:
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         load_plugins()
         try:
-            _hide_flag_types(typer.main.get_command(build_app()))(
+            _hide_flag_types(typer.main.get_command(build_app(arguments)))(
                 list(arguments), prog_name="flyrig"
             )
         except SystemExit as finished:

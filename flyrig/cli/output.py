@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import pkgutil
 import sys
 from collections.abc import Callable, Iterator
@@ -49,10 +48,10 @@ class ListsKinds(typer.core.TyperCommand):
     """Fills `{models}` and `{measures}` into its options' help, only when that is asked for."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        from acquisition.live.results import result_kinds
+        from analysis.catalogue import analyses
         from analysis.families import families
 
-        measures = [kind for kind, each in result_kinds().items() if each.title]
+        measures = [kind for kind, each in analyses().items() if each.group == "Measures"]
         for option in self.params:
             if isinstance(option, typer.core.TyperOption) and option.help:
                 option.help = option.help.format(
@@ -79,7 +78,9 @@ def check_outputs(*paths: Path | None) -> None:
 
 def print_json(document: Any) -> None:
     """Strict JSON: NumPy values become plain ones, and NaN or infinity becomes null."""
-    print(json.dumps(_plain(document), indent=2, allow_nan=False))
+    from analysis.result import plain
+
+    print(json.dumps(plain(document), indent=2, allow_nan=False))
 
 
 def write_columns(path: Path, columns: dict[str, Any]) -> None:
@@ -151,13 +152,3 @@ def progress_bar(title: str) -> Iterator[Progress]:
     ) as bar:
         task = bar.add_task(title, total=1.0)
         yield lambda done, doing: bar.update(task, completed=done, description=doing or title)
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

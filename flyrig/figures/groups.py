@@ -31,7 +31,9 @@ def groups_figure(series: Mapping[str, Sequence[Mapping[str, Any]]]) -> Figure:
         for index, group in enumerate(series.values()):
             nudge = 0.3 * (index - (len(series) - 1) / 2) / len(series)
             places = [levels.index(row["name"]) + nudge for row in group]
-            mean, sd = (np.array([r[measure][key] for r in group], float) for key in ("mean", "sd"))
+            mean, sd = (
+                np.array([r[measure][key] for r in group], float) for key in ("mean", "sem")
+            )
             marker = _MARKERS[index % len(_MARKERS)]
             handles.append(panel.errorbar(places, mean, sd, marker=marker, markersize=4))
         if measure == "gain" and any(row[measure]["n"] for row in rows):

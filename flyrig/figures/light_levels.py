@@ -6,26 +6,24 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acquisition.recording import Recording
+from analysis.dataset import Dataset
 from analysis.levels.four_steps import LevelAnalysis, LevelsAnalysis
 from analysis.scores import NMSE_HELD_OUT
-from flyrig.figures.canvas import COLOURS, literal, new_figure
+from flyrig.figures.canvas import COLOURS, draw_trace, literal, new_figure
 
 _MOST_ROWS = 8
 _SHOWN_S = 2.0
 _SURFACE_RANGE_DB = 40.0
 
 
-def recording_figure(
-    recording: Recording, found: LevelsAnalysis, light: str | None, response: str
-) -> Figure:
+def recording_figure(data: Dataset, found: LevelsAnalysis) -> Figure:
     """The whole record (Fig. 1), with each repeat's mean, which shows the drift."""
-    names = [name for name in (light, response) if name]
-    figure, axes = new_figure(len(names), height_in=0.6 + 1.8 * len(names), sharex=True)
-    for name, panel in zip(names, axes.flat, strict=True):
-        time_s, values = recording.envelope(name, 0, recording.sample_count, 1500)
-        panel.plot(time_s, values, color="0.65", linewidth=0.5)
-        panel.set_ylabel(literal(f"{name.capitalize()} ({recording.units[name]})"))
+    light = [(data.input_name, data.input_unit, data.u)] if data.input_name else []
+    signals = [*light, (data.output_name, data.output_unit, data.y)]
+    figure, axes = new_figure(len(signals), height_in=0.6 + 1.8 * len(signals), sharex=True)
+    for (name, unit, values), panel in zip(signals, axes.flat, strict=True):
+        draw_trace(panel, values, data.rate_hz, data.starts_s[0], color="0.65")
+        panel.set_ylabel(literal(f"{name.capitalize()} ({unit})"))
     means = [each.level.mean_light or 0.0 for each in found.levels]
     if light and max(means) > 10 * min(means) > 0:
         axes[0, 0].set(yscale="log", ylim=(min(means) / 10, max(means) * 5))

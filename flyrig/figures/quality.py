@@ -13,7 +13,11 @@ _RECORDED = "#b0b6bd"
 _HIGHEST_HZ = 400.0
 
 
-def quality_figure(recorded: Dataset, judged: Dataset) -> Figure:
+def quality_figure(judged: Dataset) -> Figure:
+    recorded = judged.recorded or judged
+    if len(recorded) != len(judged):
+        # One level has been cut out, and the findings' times are those of the whole.
+        judged = recorded.with_findings(judged.findings)
     figure, axes = new_figure(4, height_in=7.4, height_ratios=[3, 1.1, 1.3, 2.2])
     trace, timeline, subtracted, spectrum = axes[:, 0]
     unit, rate_hz = literal(recorded.output_unit), recorded.rate_hz

@@ -1,17 +1,21 @@
-"""A live result's view, as part of a report."""
+"""The plots of a view, and a result that has none."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.figure import Figure
+
 from acquisition.errors import FileError
 from acquisition.paths import staged
-from analysis.report import Picture, Section, Table
-from analysis.view import Panel, View
+from analysis.result import Result
+from analysis.view import Panel
 from flyrig.figures.canvas import COLOURS, literal, new_figure
 
 _PRINT_DPI = 300
+_MOST_QUANTITIES = 6
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.2},
     "faint": {"linewidth": 0.7, "alpha": 0.4},
@@ -20,22 +24,37 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def view_sections(view: View, title: str, figures: bool = True) -> list[Section]:
-    parts: list[str | Table | Picture] = [view.text] if view.text else []
-    if view.readouts:
-        parts.append(Table(list(view.readouts), [list(view.readouts.values())]))
-    if view.table:
-        parts.append(view.table)
-    if view.panels and figures:
-        columns = min(len(view.panels), 2)
-        figure, axes = new_figure(math.ceil(len(view.panels) / columns), columns)
-        for index, subplot in enumerate(axes.flat):
-            if index < len(view.panels):
-                _draw(view.panels[index], subplot)
-            else:
-                subplot.remove()
-        parts.append(Picture.of(figure, "; ".join(panel.title for panel in view.panels) + "."))
-    return [Section(title, parts)]
+def panels_figure(panels: Sequence[Panel]) -> Figure:
+    figure, axes = _grid(len(panels))
+    for panel, subplot in zip(panels, axes, strict=True):
+        _draw(panel, subplot)
+    return figure
+
+
+def numbers_figure(result: Result) -> Figure:
+    """A plot for each quantity: its numbers in turn, with their intervals."""
+    by_quantity: dict[str, list[list[float | None]]] = {}
+    for _, each in result.numbers():
+        if isinstance(each.value, int | float):
+            by_quantity.setdefault(each.heading, []).append([each.value, each.low, each.high])
+    shown = dict(list(by_quantity.items())[:_MOST_QUANTITIES]) or {"No number": []}
+    figure, axes = _grid(len(shown))
+    for (heading, numbers), subplot in zip(shown.items(), axes, strict=True):
+        values, lows, highs = np.array(numbers, dtype=float).reshape(-1, 3).T
+        places = np.arange(1, len(values) + 1)
+        subplot.vlines(places, lows, highs)
+        subplot.plot(places, values, "o")
+        subplot.set(xlabel="In the order of the table", ylabel=literal(heading))
+        subplot.xaxis.get_major_locator().set_params(integer=True)
+    return figure
+
+
+def _grid(count: int) -> tuple[Figure, list[Any]]:
+    columns = min(count, 2)
+    figure, axes = new_figure(math.ceil(count / columns), columns)
+    for unused in axes.flat[count:]:
+        unused.remove()
+    return figure, list(axes.flat[:count])
 
 
 def _draw(panel: Panel, axes: Any) -> None:

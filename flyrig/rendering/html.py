@@ -1,7 +1,7 @@
 """A report as one HTML file that needs no other."""
 
 import base64
-from importlib import metadata, resources
+from importlib import metadata
 from pathlib import Path
 
 import jinja2
@@ -11,12 +11,25 @@ from analysis.report import Picture, Report, Table
 
 
 def report_html(report: Report) -> str:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return _rendered("report.html.j2", report)
+
+
+def report_fragment(report: Report) -> str:
+    """The report without a page around it, for a notebook."""
+    return _rendered("report_body.html.j2", report)
+
+
+def _rendered(template: str, report: Report) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("flyrig.rendering", "."),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.tests["table"] = lambda part: isinstance(part, Table)
     environment.tests["picture"] = lambda part: isinstance(part, Picture)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode("ascii")
-    template = (resources.files("flyrig.rendering") / "report.html.j2").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return environment.get_template(template).render(
         report=report, version=metadata.version("flyrig")
     )
 
@@ -27,7 +40,7 @@ def save_report(report: Report, path: str | Path) -> None:
     Parameters
     ----------
     report : Report
-        What a `…_report` function returns.
+        What a result's `report()` returns.
     path : path
         The new file. An existing one is never overwritten.
     """

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from acquisition.analysis_menu import Analysis
 from acquisition.datasets import read_dataset
+from acquisition.old_menu import Analysis
 from analysis.arrays import FloatArray, Progress, no_progress
 from analysis.dataset import Dataset, light_repeats
 from analysis.errors import DataError

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from acquisition.analysis_menu import Analysis
+from acquisition.old_menu import Analysis
 from acquisition.paths import check_new_file
 from analysis.arrays import Progress, no_progress
 from analysis.errors import FitError

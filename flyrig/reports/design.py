@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from acquisition.analysis_menu import Analysis
 from acquisition.loop.targets import SHAPES, Target, read_target
+from acquisition.old_menu import Analysis
 from analysis.arrays import FloatArray, Progress, no_progress
 from analysis.errors import DataError
 from analysis.model import Model
@@ -67,7 +67,7 @@ def design_report(
     from acquisition.paths import check_new_file
     from analysis.inversion import design_light
     from flyrig.cli.output import write_columns
-    from flyrig.figures.view import view_sections
+    from flyrig.reports.views import view_sections
 
     if save:
         check_new_file(save)

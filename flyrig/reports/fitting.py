@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from acquisition.analysis_menu import Analysis, has_pattern
 from acquisition.datasets import read_dataset
+from acquisition.old_menu import Analysis, has_pattern
 from analysis.arrays import FloatArray, Progress, no_progress
 from analysis.dataset import Dataset
 from analysis.errors import DataError

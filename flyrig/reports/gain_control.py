@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.analysis_menu import Analysis, has_pattern
 from acquisition.datasets import read_dataset
+from acquisition.old_menu import Analysis, has_pattern
 from analysis.arrays import FloatArray, Progress, no_progress
 from analysis.dataset import Dataset
 from analysis.errors import DataError

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from acquisition.analysis_menu import Analysis, has_pattern
+from acquisition.old_menu import Analysis, has_pattern
 from analysis.arrays import Progress, no_progress
 from analysis.dataset import Dataset
 from analysis.errors import DataError, FitError

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.analysis_menu import Analysis
 from acquisition.formats.signals import read_signals
+from acquisition.old_menu import Analysis
 from analysis.arrays import FloatArray, Progress, no_progress
 from analysis.errors import DataError
 from analysis.model_file import load_model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.analysis_menu import Analysis, has_pattern
+from acquisition.old_menu import Analysis, has_pattern
 from acquisition.paths import check_new_file
 from analysis.arrays import FloatArray, Progress, no_progress, part_of
 from analysis.dataset import Dataset, Visit

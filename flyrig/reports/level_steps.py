@@ -3,23 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
-from acquisition.recording import Recording
 from analysis.arrays import Progress
 from analysis.levels.four_steps import LevelAnalysis, LevelsAnalysis
 from analysis.narmax.terms import term_text
 from analysis.report import Cell, Picture, Section, Table, range_text
+from analysis.result import Result
 from analysis.scores import NMSE_HELD_OUT, NMSE_ONE_STEP, NOISE_FLOOR, RELIABLE_NMSE
 from flyrig.figures import light_levels as figures
 
 
-def step_sections(
-    recording: Recording, found: LevelsAnalysis, light: str, response: str, progress: Progress
-) -> list[Section]:
-    unit, summary = recording.units[response], found.summary()
+def step_sections(result: Result, progress: Progress) -> list[Section]:
+    data, found, summary = result.dataset, result.details, result.data
+    unit = data.output_unit
     progress(0.0, "Drawing the recording")
-    light_name = light if light in recording.units else None
     whole = Picture.of(
-        figures.recording_figure(recording, found, light_name, response),
+        figures.recording_figure(data.recorded or data, found),
         "The whole recording. Dots are each repeat's mean; open ones are left out as adapting.",
     )
     sections = [Section("Recording", [whole])]
@@ -31,13 +29,14 @@ def step_sections(
         sections.append(_local_models(found, unit))
     if any(each.responses for each in found.levels):
         progress(0.7, "Drawing the frequency responses")
-        sections.append(_common_structure(found, summary, unit, recording.units[light]))
+        sections.append(_common_structure(found, summary, unit, data.input_unit))
     if sum(bool(each.local) for each in found.levels) > 1:
         sections.append(_global_model(found, summary["levels"]))
     return sections
 
 
 def _variability(found: LevelsAnalysis, rows: list[dict[str, Any]], unit: str) -> list[Section]:
+    rows = [dict(row) for row in rows]
     for row in rows:
         row["snr_range"] = range_text(row["snr_low"], row["snr_high"])
         row["range"] = range_text(row["capacity_low_bits_per_s"], row["capacity_high_bits_per_s"])

@@ -1,26 +1,26 @@
 """A day at the rig as one report: its cells, its timeline, and each recording's figures."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from acquisition.computing import final_view
 from acquisition.day.catalog import CatalogEntry, list_recordings
 from acquisition.day.cells import CellList
 from acquisition.day.conditions import conditions_text
 from acquisition.day.notebook import Entry, read_entries, timeline
 from acquisition.day.results import headline
 from acquisition.errors import FileError
-from acquisition.live.results import final_view, result_kinds
 from acquisition.paths import unused_name
 from acquisition.recording import open_recording
 from analysis.arrays import Progress, no_progress
 from analysis.errors import DataError, FitError
 from analysis.report import Picture, Report, Section, Table
+from analysis.result import SIMULATED
 from analysis.view import View
-from flyrig.reports.measures import measure_recording
-from flyrig.reports.overview import SIMULATED
+from flyrig.reports.views import view_sections
 
 _RECORDINGS = {
     "started": "Started",
@@ -117,35 +117,17 @@ def save_notebook(
     return path
 
 
-def recording_result(path: Path, progress: Progress = no_progress) -> View | None:
-    """The protocol's own result, without the repeats that are excluded or spoilt."""
-    recording = open_recording(path)
-    if not recording.usable_epochs() and (recording.epochs or not recording.sample_count):
-        return None
-    kind = result_kinds().get(str((recording.header.protocol or {}).get("result")))
-    if kind is None or kind.title:
-        return measure_recording(recording, progress=progress)
-    # The results that fit models judge the quality of what they are fed.
-    epochs = tuple(
-        replace(epoch, complete=False) if index in recording.amendments.excluded_epochs else epoch
-        for index, epoch in enumerate(recording.epochs)
-    )
-    return final_view(replace(recording, epochs=epochs), progress)
-
-
 def _recording(
     entry: CatalogEntry, figures: bool, view: View | None
 ) -> tuple[dict[str, str], list[str | Table | Picture]]:
     """One that cannot be read or measured costs only itself."""
-    from flyrig.figures.view import view_sections
-
     row = {name: asdict(entry).get(name, "") for name in _RECORDINGS} | {"file": entry.path.name}
     if entry.duration_s is None:
         return row, []
     try:
         recording = open_recording(entry.path)
         row["conditions"] = conditions_text(recording.header)
-        view = view or recording_result(entry.path)
+        view = view or final_view(recording)
     except (DataError, FileError, FitError) as error:
         return row, [str(error)]
     parts = list(view_sections(view, "", figures)[0].parts) if view else []
@@ -162,7 +144,9 @@ def _unnoted(listed: list[CatalogEntry], entries: list[Entry]) -> list[Entry]:
             more.append(Entry(time=started, kind="recording", text=each.path.name, **names))
             for event in recording.events:
                 time = started + timedelta(seconds=event.sample / recording.sample_rate_hz)
-                more += [Entry(time=time, kind=event.kind, text=event.text, **names)] * (
-                    event.kind != "end"
-                )
+                fault = event.finding.kind if event.finding else None
+                if event.kind != "end":
+                    more.append(
+                        Entry(time=time, kind=event.kind, text=event.text, finding=fault, **names)
+                    )
     return more

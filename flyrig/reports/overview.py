@@ -1,26 +1,14 @@
-"""What a recording holds, and its protocol's own result."""
+"""What a recording holds."""
 
 from __future__ import annotations
 
 from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from acquisition.analysis_menu import Analysis, any_recording
-from acquisition.recording import Recording, open_recording
-from analysis.arrays import Progress, no_progress
-from analysis.dataset import Dataset
+from acquisition.recording import Recording
+from analysis.declaration import cautions_of as cautions_of
 from analysis.report import Report, Section, Table
-
-if TYPE_CHECKING:
-    from analysis.view import View
-
-SIMULATED = "Simulated rig: these are not a fly's responses."
-
-
-def cautions_of(data: Dataset) -> list[str]:
-    """What every report of these data begins with."""
-    return [*[SIMULATED] * data.simulated, *data.notes]
+from analysis.result import SIMULATED as SIMULATED
 
 
 def info_report(recording: Recording) -> Report:
@@ -48,27 +36,6 @@ def info_report(recording: Recording) -> Report:
         sections.append(Section("Events", [Table(["Time (s)", "Kind", "Text"], timed)]))
     cautions = [SIMULATED] if recording.simulated else []
     return Report(str(recording.path), sections, _info_data(recording), cautions)
-
-
-def view_report(recording: Recording, view: View | None, figures: bool = True) -> Report:
-    from flyrig.figures.view import view_sections
-
-    title = recording.header.protocol_name or "Result"
-    cautions = [SIMULATED] if recording.simulated else []
-    if view is None:
-        return Report(
-            recording.path.name, [Section(title, ["No repeat is complete."])], {}, cautions
-        )
-    return Report(recording.path.name, view_sections(view, title, figures), view.data, cautions)
-
-
-def live_result_report(path: Path, progress: Progress = no_progress) -> Report:
-    from acquisition.live.results import final_view
-
-    recording = open_recording(path)
-    shown = view_report(recording, final_view(recording, progress))
-    sections = [*shown.sections, *info_report(recording).sections]
-    return Report(shown.title, sections, shown.data, shown.cautions)
 
 
 def _steps_table(recording: Recording) -> Table:
@@ -113,14 +80,3 @@ def _info_data(recording: Recording) -> dict[str, Any]:
         "corrected_voltage_gain": recording.amendments.voltage_gain,
         "models": list(recording.model_names),
     }
-
-
-ANALYSES = (
-    Analysis(
-        "Live result and notes",
-        "What the window showed at the end of this recording, with its details and events.",
-        live_result_report,
-        group="Recording",
-        suits=any_recording,
-    ),
-)

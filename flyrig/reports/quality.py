@@ -1,21 +1,25 @@
 """A recording's findings as a report of their own, and in every other report."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from acquisition.analysis_menu import Analysis, any_recording
-from analysis.arrays import Progress, no_progress
+from analysis.arrays import Progress
 from analysis.dataset import Dataset
-from analysis.findings import Finding, Quantity, findings_as_json, withholding, without_numbers
+from analysis.findings import Aspect, Finding, findings_as_json, withholding, without_numbers
 from analysis.report import Picture, Report, Section, Table
+from analysis.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _WITHHELD = {"power": "SNR and sizes", "information": "bit/s", "model": "models and gains"}
 
 
 def with_quality(
-    report: Report, data: Dataset | Sequence[Dataset], quantity: Quantity | None = "model"
+    report: Report, data: Dataset | Sequence[Dataset], quantity: Aspect | None = "model"
 ) -> Report:
     """The report with its data's origin and findings, and no numbers if `quantity` is spoilt."""
     cells = [data] if isinstance(data, Dataset) else data
@@ -44,68 +48,21 @@ def findings_table(findings: Sequence[Finding]) -> Table:
     return Table(["Kind", "Time (s)", "Action", "Found", "Withheld"], rows)
 
 
-def quality_report(
-    path: str | Path,
-    progress: Progress = no_progress,
-    *,
-    light: str = "light",
-    response: str = "voltage",
-    as_recorded: bool = False,
-    figures: bool = True,
-) -> Report:
-    """What `flyrig quality` shows: each fault of a recording, and what analyses do about it.
-
-    Parameters
-    ----------
-    path : str or Path
-        A recording.
-    progress : callable
-        Is told the fraction done and what is being done.
-    light, response : str
-        The names of the two signals.
-    as_recorded : bool
-        Correct and exclude nothing, and keep the findings.
-    figures : bool
-        Whether to draw the figures.
-
-    Returns
-    -------
-    Report
-        Its `data` is what `flyrig quality --json` prints.
-    """
-    from acquisition.datasets import judged, read_recorded
-    from acquisition.recording import open_recording
-    from flyrig.reports.overview import SIMULATED
-
-    recording = open_recording(path)
-    progress(0.0, "Judging the recording")
-    has_light = light in recording.units or light != "light"
-    recorded = read_recorded(recording.path, light if has_light else None, response)
-    data = judged(recorded, recording, as_recorded)
+def sections(result: Result, figures: bool, progress: Progress) -> list[Section]:
+    data = result.dataset
     parts: list[str | Table | Picture] = ["No fault was found."]
     if data.findings:
         remedies = dict.fromkeys(f"{each.kind}: {each.remedy}" for each in data.findings)
         parts = [findings_table(data.findings), *remedies]
-    if not has_light:
+    if not data.input_name:
         parts.append("Without the light, crosstalk and a missing response cannot be looked for.")
     if figures:
-        from flyrig.figures.quality import quality_figure
-
-        progress(0.5, "Drawing")
         caption = "The whole recording with its findings; what was subtracted; the spectrum."
-        parts.append(Picture.of(quality_figure(recorded, data), caption))
-    document = {"file": str(recording.path), "simulated": recording.simulated}
-    cautions = [*[SIMULATED] * data.simulated, *recorded.notes]
-    report = Report(recording.path.name, [Section("Quality", parts)], document, cautions)
-    return with_quality(report, data, None)
+        parts.append(Picture.of(figure(result), caption))
+    return [Section("Quality", parts)]
 
 
-ANALYSES = (
-    Analysis(
-        "Quality",
-        "Hum, crosstalk, artefacts, clipping, drift and the cell's health, and what is done.",
-        quality_report,
-        group="Recording",
-        suits=any_recording,
-    ),
-)
+def figure(result: Result) -> Figure:
+    from flyrig.figures.quality import quality_figure
+
+    return quality_figure(result.dataset)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from acquisition.analysis_menu import Analysis, has_pattern
 from acquisition.datasets import read_dataset
+from acquisition.old_menu import Analysis, has_pattern
 from analysis.arrays import Progress, no_progress
 from analysis.errors import FitError
 from analysis.families import check_kind

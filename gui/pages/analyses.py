@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any
 
-from pydantic import Field, create_model
 from PySide6.QtGui import QStandardItem, QStandardItemModel
 from PySide6.QtWidgets import QScrollArea, QWidget
 
-from acquisition.analysis_menu import GROUPS, Analysis, Setting
+from acquisition.analysis_menu import Offer
 from acquisition.recording import Recording
 from gui.context import Context
 from gui.widgets.basic import Button, Label, column, row
 from gui.widgets.form import Form
 from gui.widgets.inputs import Choice
 from gui.widgets.report import ReportView
-from stimulus.waveforms.base import Declaration
 
 
 class AnalysesView(QWidget):
@@ -24,11 +23,11 @@ class AnalysesView(QWidget):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
-        self._analyses: Sequence[tuple[Analysis, list[Setting]]] = ()
-        self._forms: dict[int, Form[Any]] = {}
+        self._offers: dict[str, Offer] = {}
+        self._forms: dict[str, Form[Any]] = {}
         self._recording: Recording | None = None
         self._asked = False
-        self._wanted: int | None = None
+        self._wanted: str | None = None
         self.choice, self._summary = Choice(), Label("Loading the analyses…", "dim", wrap=True)
         self.choice.activated.connect(self._chosen)
         self.run_button = Button("Run", self._run, "Enter", "main")
@@ -44,46 +43,38 @@ class AnalysesView(QWidget):
 
     def use(self, recording: Recording | None) -> None:
         """A report left in view would pass for this recording's, as it now stands."""
-        self._recording = recording
-        self._list()
+        self._recording, self._asked = recording, False
+        self._offer(recording, ())
+        self.report_view.cancel()
 
     def refresh(self) -> None:
         if not self._asked:
             # Listing the analyses loads them, which would pause the window or hold up a file.
             self._asked = True
-            self._context.work("", self._context.tools.analyses, self._offer)
+            listing = partial(self._context.tools.analyses, self._recording)
+            self._context.work("", listing, partial(self._offer, self._recording))
         self.report_view.refresh()
         form, reporting = self.form, self.report_view.busy or self.report_view.report
         self._settings.setVisible(form is not None and not reporting)
         wrong = form is not None and form.declared is None
         self.run_button.setEnabled(self.choice.currentData() is not None and not wrong)
 
-    def _offer(self, analyses: Sequence[tuple[Analysis, list[Setting]]]) -> None:
-        self._analyses = analyses
-        self._list(keep_report=True)
-
-    def _list(self, keep_report: bool = False) -> None:
-        before, recording = self._wanted, self._recording
-        groups: dict[str, list[int]] = {group: [] for group in GROUPS}
-        for index, (analysis, _) in enumerate(self._analyses):
-            if not analysis.needs_recording:
-                groups[GROUPS[-1]].append(index)
-            elif recording and analysis.suits(recording):
-                groups.setdefault(analysis.group, []).append(index)
+    def _offer(self, recording: Recording | None, offers: Sequence[Offer]) -> None:
+        if recording is not self._recording:
+            return
+        self._offers = {each.kind: each for each in offers}
         self.choice.clear()
         model = self.choice.model()
         assert isinstance(model, QStandardItemModel)
-        for group, indices in groups.items():
-            if indices:
-                model.appendRow(title := QStandardItem(f"— {group} —"))
-                title.setEnabled(False)
-            for index in indices:
-                self.choice.addItem(self._analyses[index][0].title, index)
-        still_there = before is not None and self.choice.findData(before) > 0
-        self.choice.setCurrentIndex(self.choice.findData(before) if still_there else 1)
+        for group, own in groupby(offers, lambda each: each.group):
+            model.appendRow(title := QStandardItem(f"— {group} —"))
+            title.setEnabled(False)
+            for each in own:
+                self.choice.addItem(each.title, each.kind)
+        usual = recording and (recording.header.protocol or {}).get("result")
+        kind = next((each for each in (self._wanted, usual) if each in self._offers), None)
+        self.choice.setCurrentIndex(self.choice.findData(kind) if kind else 1)
         self._show_settings()
-        if not keep_report:
-            self.report_view.cancel()
 
     def _chosen(self) -> None:
         self._wanted = self.choice.currentData()
@@ -91,30 +82,19 @@ class AnalysesView(QWidget):
         self._show_settings()
 
     def _show_settings(self) -> None:
-        if (index := self.choice.currentData()) is None:
-            return
-        analysis, settings = self._analyses[index]
-        self._summary.say(analysis.summary)
-        if settings and index not in self._forms:
-            self._forms[index] = Form(_declaration(settings))
+        offer = self._offers.get(self.choice.currentData())
+        self._summary.say(offer.summary if offer else "Loading the analyses…")
+        if offer and offer.settings and offer.kind not in self._forms:
+            self._forms[offer.kind] = Form(offer.declaration())
         self._settings.takeWidget()
         if form := self.form:
             self._settings.setWidget(form)
 
     def _run(self) -> None:
-        analysis, settings = self._analyses[self.choice.currentData()]
-        given = dict(self.form.declared or ()) if self.form else {}
-        options = {
-            each.name: given[each.name] for each in settings if given[each.name] != each.default
-        }
+        offer, declared = self._offers[self.choice.currentData()], self.form and self.form.declared
+        settings = declared.model_dump(exclude_defaults=True) if declared else {}
         folder = self._context.experiment.settings.data_folder
         path = self._recording.path if self._recording else folder / "model"
-        self.report_view.make(analysis.title, partial(analysis.run, path, **options), path)
-
-
-def _declaration(settings: list[Setting]) -> type[Declaration]:
-    fields: dict[str, Any] = {
-        each.name: (each.type, Field(each.default, description=each.description))
-        for each in settings
-    }
-    return create_model("Settings", __base__=Declaration, **fields)
+        source = path if offer.needs_recording else None
+        work = partial(self._context.tools.analyse, offer.kind, source, **settings)
+        self.report_view.make(offer.title, work, path)

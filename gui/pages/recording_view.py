@@ -9,11 +9,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
-from acquisition.analysis_menu import has_current
 from acquisition.day.catalog import MOST_OVERLAID, Line, read_repeats
 from acquisition.day.oscilloscope import Span
 from acquisition.jobs import Job
 from acquisition.recording import Recording
+from acquisition.sources import source_of_recording
 from analysis.view import Curve
 from gui import theme
 from gui.context import Context
@@ -46,7 +46,7 @@ class StoredScope(Scope):
         self._recording = recording
         for plot in self.plots:
             plot.show_curves([])
-        self.offer(recording.units, has_current(recording))
+        self.offer(recording.units, source_of_recording(recording).has_current)
         self.reset_view()
         self.remove_cursors()
 
@@ -144,7 +144,8 @@ class RepeatsView(QWidget):
         recording, step = self._recording, self.steps.currentData()
         if recording is None or step is None:
             return
-        name = "voltage" if "voltage" in recording.units else next(iter(recording.units))
+        response = recording.header.response
+        name = response if response in recording.units else next(iter(recording.units))
 
         def arrived(lines: dict[int, Line]) -> None:
             if self._job is job and self._recording:

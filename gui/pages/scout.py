@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from acquisition.live.measures.vlogi import compare_vlogi
 from acquisition.toml_files import load_protocol
+from analysis.measures.vlogi_comparison import compare_vlogi
 from analysis.report import Table
 from analysis.view import View
 from gui.context import SIDE_WIDTH, Context, Page

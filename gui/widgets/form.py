@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QGroupBox, QLineEdit, QWidget
 
-from acquisition.live.results import result_kinds
+from acquisition.live.results import live_kinds
 from acquisition.toml_files import Place, problems
 from gui.widgets.basic import Button, Label, column, field_name, framed, replace_widget, row
 from gui.widgets.inputs import Choice, TextField, listed_numbers, with_decimal_point
@@ -84,7 +84,7 @@ class _Builder:
             if "properties" in items[0]:
                 return _List(self, title, items, value or [])
         if name == "result" and "string" in first.values():
-            options = [first | {"enum": list(result_kinds())}]
+            options = [first | {"enum": live_kinds()}]
         if examples := schema.get("examples"):
             hint += "" if "enum" in first else f", such as {_text(examples[0])}"
         return _Field(self, _Slot(title, hint, options, optional), value)

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acquisition.datasets import dataset_of
 from acquisition.stream import Epoch
 from analysis.dataset import Dataset
 from analysis.narmax import NarmaxModel
+from tests.datasets import dataset_of
 
 
 def visiting(levels, excluded=(), swept=False):

@@ -44,7 +44,7 @@ def test_the_built_in_experiment_gives_the_papers_figures_and_a_report(
 
     page = html.read_text(encoding="utf-8")
     assert page.count("data:image/png") == 7
-    assert "ND 4 has no reliable model" in page and "Simulated" in page
+    assert "Withheld at ND 4: There is no reliable model" in page and "Simulated" in page
     assert not re.search(r"(src|href)=\"(?!data:|#)", page)
     with table.open(encoding="utf-8-sig") as file:
         assert [float(row["snr"]) for row in csv.DictReader(file)] == [x["snr"] for x in levels]
@@ -141,7 +141,7 @@ def test_wrong_input_is_one_message_and_nothing_is_written(cli, tmp_path):
     save(tmp_path / "bare.h5", made_up_levels([1]), marked=False)
     (tmp_path / "empty").mkdir()
     causes = {
-        "text.h5": "not a flyrig recording",
+        "text.h5": "empty but for one line",
         "bare.h5": "flyrig import",
         "absent.h5": "does not exist",
         "empty": "no recording",

@@ -4,12 +4,14 @@ import math
 import os
 import subprocess
 import sys
+from datetime import datetime
 from pathlib import Path
 
 import pytest
 
 import flyrig
 from flyrig.batch import workers
+from flyrig.batch.analyzing import Batch
 from flyrig.batch.groups import MEASURES, group_rows
 from tests.analysis.levels.cells import made_up_levels, save
 from tests.experiments import record
@@ -54,7 +56,8 @@ def test_a_folder_gives_a_tidy_table_and_a_report_by_genotype(
     (archive / "broken.h5").unlink()
     mutant, wild = cli("analyze", archive, "--json").json["groups"]
     assert (wild["genotype"], wild["cells"], mutant["cells"]) == ("wild", 2, 2)
-    expected = {"mean": (0.04 + 0.16) / 2, "sd": 0.12 / math.sqrt(2), "n": 2, "withheld": 0}
+    expected = {"mean": (0.04 + 0.16) / 2, "sd": 0.12 / math.sqrt(2), "sem": 0.06}
+    expected |= {"n": 2, "withheld": 0}
     assert wild["noise_power"] == pytest.approx(expected, rel=0.15)
 
 
@@ -90,18 +93,18 @@ def test_a_file_that_kills_its_process_does_not_stop_the_others():
 def result(value, file, simulated=False, gain=1.0, **subject):
     level = dict.fromkeys(MEASURES, value) | {"level": "ND 0", "visit": 1, "nd": 0.0, "gain": gain}
     dimmer = level | {"level": "ND 1", "nd": 1.0, "gain": 10.0}
-    about = {"protocol": "p", "simulated": simulated, "response_unit": "mV", "file": file}
-    subject = flyrig.Subject(**subject).model_dump()
-    return about | {"started": "2026-01-02T10:00", "subject": subject, "levels": [level, dimmer]}
+    subject, started = flyrig.Subject(**subject).model_dump(), datetime(2026, 1, 2, 10)
+    return flyrig.Source(Path(file), True, simulated, started, subject), {"levels": [level, dimmer]}
 
 
 def test_a_cell_counts_once_and_unlike_cells_are_not_averaged():
     twice = [result(value, f"{value}.h5", fly_id="1", cell_id="1") for value in (1.0, 3.0)]
-    bright, dim, simulated, _ = group_rows(
-        [*twice, result(6.0, "c.h5", gain=None), result(100.0, "d.h5", simulated=True)]
-    )
-    assert bright["snr"] == pytest.approx({"mean": 4, "sd": math.sqrt(8), "n": 2, "withheld": 0})
-    assert dim["gain"] == {"mean": 10, "sd": None, "n": 1, "withheld": 0}
+    others = result(6.0, "c.h5", gain=None), result(100.0, "d.h5", simulated=True)
+    sources, results = zip(*twice, *others, strict=True)
+    bright, dim, simulated, _ = group_rows(Batch(results, {}, [], sources=sources))
+    spread = {"mean": 4, "sd": math.sqrt(8), "sem": 2, "n": 2, "withheld": 0}
+    assert bright["snr"] == pytest.approx(spread)
+    assert dim["gain"] == {"mean": 10, "sd": None, "sem": None, "n": 1, "withheld": 0}
     assert simulated["snr"]["mean"] == 100
 
 
@@ -113,5 +116,5 @@ def test_a_cluster_finishes_although_a_worker_is_killed_midway(archive):
     assert ran.returncode == 0, ran.stderr.decode(errors="replace")
     batch = json.loads(ran.stdout)
     assert (len(batch["killed"]), len(batch["results"]), batch["failures"]) == (1, 8, {})
-    [alone] = flyrig.analyze_recording(archive / "d.h5").summary()["levels"]
+    [alone] = flyrig.compute("levels", archive / "d.h5").data["levels"]
     assert batch["results"][3]["levels"] == [pytest.approx(alone)]

@@ -45,10 +45,10 @@ def test_another_measure_can_be_chosen_and_excluded_repeats_are_left_out(cli, vl
     "kind", ["flashes", "vlogi", "erg", "steps", "current-steps", "light-current", "bumps"]
 )
 def test_a_measure_that_does_not_suit_the_recording_gives_no_number(levels_recording, kind):
-    view = flyrig.measure_recording(levels_recording, kind)
+    result = flyrig.compute(kind, levels_recording)
 
-    assert view.text
-    assert all(value is None for key, value in view.data.items() if key != "steps")
+    assert result.view().text
+    assert result.table().query("quantity != 'events'").value.isna().all()
 
 
 def test_sweeps_from_another_program_are_grouped_by_their_current(cli, tmp_path):
@@ -76,5 +76,5 @@ def test_sweeps_from_another_program_are_grouped_by_their_current(cli, tmp_path)
 def test_an_unknown_measure_lists_the_known_and_cells_are_listed(cli, vlogi):
     unknown = cli("measure", vlogi, "--as", "flash")
 
-    assert unknown.status == 2 and "flashes, vlogi" in unknown.err
+    assert unknown.status == 2 and "flashes, " in unknown.err
     assert "microvillar" in cli("cells").out

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import flyrig
-from acquisition.findings import Announcer, finding_kind
+from acquisition.findings import Announcer
 from acquisition.live.quality import QualityMonitor
 from acquisition.toml_files import load_protocol
 from rig.config import simulated_rig
@@ -58,8 +58,8 @@ def crosstalking(tmp_path_factory):
 
 def test_a_run_stores_its_findings_as_events_and_tells_them(unlucky):
     recording, heard = unlucky
-    stored = [event for event in recording.events if finding_kind(event.text)]
-    assert [finding_kind(event.text) for event in stored] == ["hum", "artefact", "cell-lost"]
+    stored = [event for event in recording.events if event.finding]
+    assert [event.finding.kind for event in stored] == ["hum", "artefact", "cell-lost"]
     assert set(stored) <= set(heard) and recording.events[-1].text == "complete"
 
 

@@ -78,7 +78,7 @@ def test_bad_input_is_one_message_and_writes_nothing(folder, cli, arguments, con
     assert (folder / "input").read_text(encoding="utf-8") == content
 
 
-@pytest.mark.parametrize("command", ["info", "replay", "recover", "analyze", "amend"])
+@pytest.mark.parametrize("command", ["info", "replay", "recover", "amend"])
 def test_a_file_that_is_no_recording_is_refused(folder, cli, command):
     outcome = cli(command, "short.toml")
 

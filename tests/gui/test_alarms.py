@@ -1,7 +1,6 @@
 """Faults and a lost cell, rehearsed on the simulated rig from the window."""
 
 import flyrig
-from acquisition.findings import finding_kind
 
 
 def test_a_lost_cell_is_stored_and_holds_the_queue_until_one_key_overrules(user):
@@ -25,7 +24,7 @@ def test_a_lost_cell_is_stored_and_holds_the_queue_until_one_key_overrules(user)
     assert not experiment.player.held and page.quality.lamps["Cell"].text() != "Cell lost"
     path = user.play("S")
     user.until(lambda: flyrig.open_recording(path).amendments.overruled == ("cell-lost",))
-    stored = [finding_kind(event.text) for event in flyrig.open_recording(path).events]
+    stored = [finding.kind for finding in flyrig.open_recording(path).findings]
     assert stored.count("hum") == stored.count("cell-lost") == 1
 
     user.until(lambda: experiment.electrode.readings.state == "lost")

@@ -2,58 +2,42 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from acquisition.errors import FileError
 from flyrig.cli.output import (
     ANALYSE,
-    AsRecorded,
-    InputName,
     JsonOption,
-    OutputName,
-    RecordingFile,
     ReportOption,
     check_outputs,
     deliver,
     progress_bar,
-    run_named,
     say,
 )
+from flyrig.cli.settings import plain_command, with_settings
 
 _MANY = "Many recordings"
 
 
 def register(app: typer.Typer) -> None:
-    for command in (quality, analyze):
-        app.command(rich_help_panel=ANALYSE)(command)
+    summary = "Look for hum, crosstalk, artefacts, clipping, drift, rundown and a lost cell."
+    app.command("quality", rich_help_panel=ANALYSE)(plain_command("quality", summary))
+    app.command(rich_help_panel=ANALYSE)(analyze)
 
 
-def quality(
-    path: RecordingFile,
-    light: InputName = "light",
-    response: OutputName = "voltage",
-    as_recorded: AsRecorded = False,
-    as_json: JsonOption = False,
-    report: ReportOption = None,
-) -> None:
-    """Look for hum, crosstalk, artefacts, clipping, drift, rundown and a lost cell."""
-    run_named("quality:quality_report", **locals())
-
-
+@with_settings("levels")
 def analyze(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE.h5...", help="Recordings, or folders of them.")
     ],
-    as_recorded: AsRecorded = False,
+    settings: dict[str, Any],
     as_json: JsonOption = False,
     report: ReportOption = None,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write a row for each file and level.")
     ] = None,
-    light: InputName = "light",
-    response: OutputName = "voltage",
     workers: Annotated[
         int | None,
         typer.Option(min=1, help="Processes; by default one per core.", rich_help_panel=_MANY),
@@ -68,35 +52,20 @@ def analyze(
 ) -> None:
     """Signal, noise, information, models and gain at each light level (Friederich et al. 2009)."""
     check_outputs(report, table)
-    from flyrig.batch.analyzing import analyze_many, tidy_rows
+    from flyrig.batch.analyzing import compute_many, tidy_rows
     from flyrig.batch.reporting import NOT_ANALYSED, batch_report, save_table
+    from flyrig.computing import computed_report
     from flyrig.rendering.html import save_report
-    from flyrig.reports.levels import levels_report
 
     figures, failures = report is not None, {}
     one = len(files) == 1 and not files[0].is_dir()
     with progress_bar("Analysing") as progress:
         if one and not scheduler:
-            found = levels_report(
-                files[0],
-                progress,
-                light=light,
-                response=response,
-                as_recorded=as_recorded,
-                figures=figures,
-            )
+            found = computed_report("levels", files[0], progress, figures, **settings)
             rows = tidy_rows(found.data)
         else:
-            batch = analyze_many(
-                files,
-                light=light,
-                response=response,
-                as_recorded=as_recorded,
-                workers=workers,
-                scheduler=scheduler,
-                fresh=fresh,
-                progress=progress,
-            )
+            where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "fresh": fresh}
+            batch = compute_many("levels", files, progress=progress, **where | settings)
             if not batch.results:
                 raise FileError("\n".join(["No file could be analysed.", *batch.failures.values()]))
             found, rows, failures = batch_report(batch, figures), batch.rows(), batch.failures

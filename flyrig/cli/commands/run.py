@@ -111,8 +111,8 @@ def record(
         summary(recording) + " The rig was simulated." * recording.simulated
     )
     if views or as_json or html:
-        from acquisition.live.results import final_view
-        from flyrig.reports.overview import view_report
+        from acquisition.computing import final_view
+        from flyrig.reports.views import view_report
 
         view = views[0] if views else final_view(recording)
         deliver(view_report(recording, view, figures=html is not None), as_json, html)
@@ -129,7 +129,7 @@ def replay(
 ) -> None:
     """Send a recording through the engine and the live analysis again."""
     from acquisition.recording import open_recording
-    from flyrig.reports.overview import view_report
+    from flyrig.reports.views import view_report
     from flyrig.running import replay_recording
 
     recording, speed = open_recording(file), math.inf if fast else speed

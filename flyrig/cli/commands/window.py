@@ -76,13 +76,13 @@ def demo(
     else:
         path = watch_demo(out, keep)
     if path is not None:
-        from flyrig.reports.levels import levels_report
+        from flyrig.computing import computed_report
 
         recording = kept_recording(path)
         say(summary(recording))
         if any(len(epochs) > 3 for epochs in recording.usable_epochs().values()):
             with progress_bar("Analysing") as progress:
-                report = levels_report(path, progress)
+                report = computed_report("levels", path, progress)
             keep(path, report)
         else:
             say("That is too few repeats for a report.")

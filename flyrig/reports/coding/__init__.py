@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from acquisition.analysis_menu import Analysis, played_or_modelled
+from acquisition.old_menu import Analysis, played_or_modelled
 from analysis.arrays import Progress
 from analysis.report import Report
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import flyrig
-from acquisition.live.continuous import ContinuousResult
-from acquisition.live.repeated_pattern import LevelsResult
+from acquisition.live.results import make_result
 from acquisition.live.until import Judge
 from acquisition.live.warm import warm_up
 from acquisition.stream import StepInfo
@@ -20,16 +19,16 @@ def recorded(path, levels):
 
 
 def views(kind, recording, block_samples=2**16):
-    result = kind(recording.header)
+    result = make_result(recording.header.model_copy(update={"protocol": {"result": kind}}))
     return [view for item in recording.stream(block_samples) if (view := result.feed(item))]
 
 
 def test_the_last_live_view_has_the_numbers_of_the_offline_analysis(tmp_path):
     recording = recorded(tmp_path / "a.h5", made_up_levels((1, 8), rate_hz=1000.0, repeats=4))
-    shown = views(LevelsResult, recording, block_samples=333)
-    assert len(shown) == 8
+    shown = views("levels", recording, block_samples=333)
+    assert [view.provisional for view in shown] == [True] * 8 + [False]
     offline = flyrig.analyze_recording(recording).summary()["levels"]
-    for live, row in zip(shown[-1].data["levels"], offline, strict=True):
+    for live, row in zip(shown[-2].data["levels"], offline, strict=True):
         for name in ("snr", "noise_power", "capacity_bits_per_s", "nmse_mpo", "nmse_osa"):
             assert live[name] == row[name]
     gains = [row["tracked_gain"] for row in shown[-1].data["levels"]]
@@ -40,11 +39,11 @@ def test_the_last_live_view_has_the_numbers_of_the_offline_analysis(tmp_path):
 def test_a_visit_too_long_to_analyse_after_every_repeat_still_ends_with_the_offline_snr(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("acquisition.datasets._PROMPT_S", 2.0)
+    monkeypatch.setattr("acquisition.live.collectors._PROMPT_S", 2.0)
     [level] = made_up_levels([1], repeats=15, duration_s=1.0)
     level.response[-4:] += np.random.default_rng(0).normal(0, 0.15, (4, 400))
     recording = recorded(tmp_path / "a.h5", [level])
-    shown = views(LevelsResult, recording)
+    shown = views("levels", recording)
     assert len(shown) < 8
     [live], [offline] = shown[-1].data["levels"], flyrig.analyze_recording(recording).levels
     assert (live["repeats"], live["snr"]) == (15, offline.power.snr)
@@ -54,7 +53,7 @@ def test_a_repeat_is_predicted_before_it_is_learned(tmp_path):
     [level] = made_up_levels([1], repeats=2)
     # Half the response: a model of the first repeat is out by as much as the second has.
     level.response[1] = (level.response[1] + level.response[1].mean()) / 2
-    first, second = views(LevelsResult, recorded(tmp_path / "a.h5", [level]))
+    first, second, _ = views("levels", recorded(tmp_path / "a.h5", [level]))
     assert first.readouts[NMSE_FORECAST] == "-"
     assert float(second.readouts[NMSE_FORECAST]) == pytest.approx(1, rel=0.1)
 
@@ -62,7 +61,7 @@ def test_a_repeat_is_predicted_before_it_is_learned(tmp_path):
 def test_the_gain_is_shown_only_where_it_is_within_a_quarter_of_the_truth(tmp_path):
     # The third level is barely modelled, and the last has an SNR of 0.03.
     gains = (1, 8, 12, 20)
-    shown = views(LevelsResult, recorded(tmp_path / "a.h5", made_up_levels(gains, repeats=4)))
+    shown = views("levels", recorded(tmp_path / "a.h5", made_up_levels(gains, repeats=4)))
     for view in shown:
         for row, gain in zip(view.data["levels"], gains, strict=False):
             assert row["tracked_gain"] in (None, pytest.approx(gain, rel=0.25))
@@ -73,13 +72,13 @@ def test_the_gain_is_shown_only_where_it_is_within_a_quarter_of_the_truth(tmp_pa
     assert curve.y[known] == pytest.approx(truth[known], rel=0.25)
 
 
-@pytest.mark.parametrize("kind", [LevelsResult, ContinuousResult])
+@pytest.mark.parametrize("kind", ["levels", "continuous"])
 @pytest.mark.parametrize("dead", ["light", "response"])
 def test_darkness_or_a_dead_amplifier_gives_a_view_with_no_model(kind, dead, tmp_path):
     [level] = made_up_levels([0], repeats=3)
     level = replace(level, **{dead: np.zeros_like(level.light)})
     view = views(kind, recorded(tmp_path / "a.h5", [level]))[-1]
-    assert view.text.startswith("No reliable model")
+    assert view.text.startswith(("No reliable model", "Withheld (NMSE"))
     assert view.readouts["Tracked gain"] == "-"
 
 
@@ -89,10 +88,10 @@ def test_unrepeated_light_is_followed_alike_in_any_blocks(tmp_path):
     level.light[0, 12_000:] *= 1.5
     recording = recorded(tmp_path / "a.h5", [level])
     shown, [whole] = (
-        views(ContinuousResult, recording, 777),
-        views(ContinuousResult, recording)[-1:],
+        views("continuous", recording, 777),
+        views("continuous", recording)[-1:],
     )
-    assert len(shown) == 6
+    assert len(shown) == 7
     assert shown[-1].data == whole.data
     assert float(shown[2].readouts[NMSE_FORECAST]) < 0.05
     assert whole.data["tracked_gain"] == pytest.approx(1 / 1.5, rel=0.1)

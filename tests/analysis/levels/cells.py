@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import signal
 
-from acquisition.datasets import dataset_of
 from acquisition.recording import write_recording
 from acquisition.stream import COMPLETE, Block, Epoch, Event, Header, Subject
 from analysis.levels.level import levels_of
+from tests.datasets import dataset_of
 
 
 def pattern(rate_hz, duration_s=2.0, seed=0):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from acquisition.datasets import dataset_of
 from acquisition.stream import Epoch
 from analysis.levels.level import brightest_first, levels_of
+from tests.datasets import dataset_of
 
 
 def level(repeats, nd=0.0, light=1.0, first=0):

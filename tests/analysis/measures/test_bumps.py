@@ -30,8 +30,8 @@ def white(sweeps=16):
 def test_slow_or_fast_bumps_are_counted_even_where_they_overlap(per_s, stage_ms):
     found = count(white(), per_s, 1.0, stage_ms)
 
-    assert found.bumps_per_s == pytest.approx(per_s, abs=found.doubt_per_s)
-    assert found.doubt_per_s < 0.1 * per_s
+    assert found.bumps_per_s == pytest.approx(per_s, abs=found.half_width_per_s)
+    assert found.half_width_per_s < 0.1 * per_s
 
 
 def test_spontaneous_bumps_are_not_taken_for_photons():

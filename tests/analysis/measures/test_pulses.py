@@ -42,11 +42,11 @@ def test_a_gaussian_response_has_its_textbook_measures_in_real_noise(real_data, 
 
     response = measure_pulse(mean, Timing(300, 310), RATE)
 
-    assert response.peak_mv == pytest.approx(height, abs=0.5)
+    assert response.peak == pytest.approx(height, abs=0.5)
     assert response.time_to_peak_ms == pytest.approx(30, abs=1)
     assert response.half_width_ms == pytest.approx(2.355 * 8, abs=1)
     assert response.latency_ms == pytest.approx(30 - 2.146 * 8, abs=1)
-    assert response.plateau_mv is None
+    assert response.plateau is None
 
 
 def test_noise_alone_has_no_timing(real_data):
@@ -59,7 +59,7 @@ def test_the_rebound_after_a_step_is_not_its_peak():
 
     response = measure_pulse(step, Timing(300, 500), RATE)
 
-    assert (response.peak_mv, response.plateau_mv) == pytest.approx((-5, -2), abs=0.01)
+    assert (response.peak, response.plateau) == pytest.approx((-5, -2), abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,5 @@ def test_an_erg_of_either_polarity_is_judged_in_real_noise(
     erg = measure_erg(mean, Timing(300, 1000), RATE)
 
     assert erg.has_transients is verdict
-    assert erg.sustained_mv == pytest.approx(sustained, abs=0.3)
-    assert [erg.on_transient_mv, erg.off_transient_mv] == pytest.approx(
-        [abs(transient)] * 2, abs=0.3
-    )
+    assert erg.sustained == pytest.approx(sustained, abs=0.3)
+    assert [erg.on_transient, erg.off_transient] == pytest.approx([abs(transient)] * 2, abs=0.3)

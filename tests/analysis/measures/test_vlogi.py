@@ -19,7 +19,7 @@ def test_the_curve_is_recovered_from_noisy_peaks(v_max, log_half, n):
 
     fit = fit_vlogi(LOG_I, naka_rushton(v_max, log_half, n) + noise)
 
-    assert (fit.v_max_mv, fit.log_half, fit.exponent) == pytest.approx((v_max, log_half, n), 0.05)
+    assert (fit.v_max, fit.log_half, fit.exponent) == pytest.approx((v_max, log_half, n), 0.05)
 
 
 @pytest.mark.parametrize(

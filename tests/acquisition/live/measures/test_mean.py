@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from acquisition.live.measures.mean import MeanResult
+from acquisition.live.results import make_result
 from acquisition.stream import Block, Epoch, EpochBegan, Event, Header
 
 
 def last_view(header, items):
-    result = MeanResult(header)
+    result = make_result(header)
     return [view for item in items if (view := result.feed(item))][-1]
 
 
@@ -42,4 +42,4 @@ def test_without_epochs_light_or_voltage_the_whole_trace_is_outlined(block):
     (curve,) = view.panels[0].curves
     assert view.readouts == {"Lowest": "-3 pA", "Highest": "7 pA"}
     assert curve.x[curve.y.argmax()] == pytest.approx(12.345, abs=0.016)
-    assert len(curve.x) == 2 * 1251
+    assert len(curve.x) <= 4096

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from acquisition.live.results import final_view
+from acquisition.computing import final_view
 from analysis.errors import FitError
 from analysis.measures.pigment import pigment_template
 from analysis.measures.spectral import fit_pigment, fit_sensitivities
@@ -13,7 +13,12 @@ COLOUR, LOG_I = np.repeat(np.arange(4), 6), np.tile(np.linspace(-2.5, 0, 6), 4)
 
 
 class SaturatingCell(PlainCell):
+    """It answers 8 ms late at 2 kHz, as one with no latency could not be told from crosstalk."""
+
+    unanswered = np.zeros(16)
+
     def respond(self, light, current_na):
+        light, self.unanswered = np.split(np.r_[self.unanswered, light], [len(light)])
         return -60 + 50 * light / (light + 0.1)
 
 
@@ -68,7 +73,7 @@ def test_the_protocol_finds_the_simulated_pigment_whatever_each_leds_flux(tmp_pa
 
     assert view.data["peak_nm"] == pytest.approx(480, abs=2)
     assert found["uv"] > found["green"] > found["lime"] and found["infrared"] is None
-    assert view.text == "Too small a response to measure: infrared."
+    assert view.text.endswith("): Too small a response to measure: infrared.")
 
 
 def test_without_fluxes_or_colours_the_result_says_what_is_missing(tmp_path):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.live.model_panels import GAIN_TOLERANCE, precise, recent_gain
 from analysis.gain_control.tracker import GainTracker
 from analysis.gain_control.trajectories import GainTrajectory
 from analysis.levels.four_steps import LevelAnalysis
 from analysis.levels.gains import GlobalFit
+from analysis.levels.live.panels import is_precise, precise, recent_gain
 from analysis.levels.local import LevelSplit
 from analysis.levels.variability import Interval
 from analysis.narmax import NarmaxModel
@@ -34,9 +34,7 @@ class _Level:
 
     @property
     def is_precise(self) -> bool:
-        if not self.gain or not self.interval:
-            return False
-        return all(abs(self.gain / limit - 1) <= GAIN_TOLERANCE for limit in self.interval)
+        return is_precise(self.gain, self.interval)
 
 
 class LevelGains:

@@ -60,13 +60,13 @@ class ForecastError(NamedTuple):
     noise_floor: float
 
 
-def prediction_panel(prediction: Prediction, unit: str, colour: int) -> Panel:
+def prediction_panel(prediction: Prediction, y_label: str, colour: int) -> Panel:
     last = slice(-round(_SHOWN_S * prediction.rate_hz), None)
     time_s = (np.arange(len(prediction.measured)) / prediction.rate_hz)[last]
     curves = [Curve(time_s, prediction.measured[last], "cell", "faint", _GREY)]
     if prediction.predicted is not None:
         curves.append(Curve(time_s, prediction.predicted[last], "model", colour=colour))
-    return Panel("Prediction", "Time (s)", f"Voltage ({unit})", curves)
+    return Panel("Prediction", "Time (s)", y_label, curves)
 
 
 def error_panel(series: Sequence[tuple[int, Sequence[ForecastError]]]) -> Panel:
@@ -109,6 +109,12 @@ def gain_panel(course: GainTrajectory) -> Panel:
     thinned = slice(None, None, len(course.time_s) // MOST_POINTS + 1)
     curves = [Curve(course.time_s[thinned], course.gain[thinned])] if known else []
     return Panel("Tracked gain", "Time (s)", "Gain (relative)", curves, log_y=True)
+
+
+def is_precise(gain: float | None, interval: tuple[float, float] | None) -> bool:
+    if not gain or not interval:
+        return False
+    return all(abs(gain / limit - 1) <= GAIN_TOLERANCE for limit in interval)
 
 
 def precise(course: GainTrajectory) -> GainTrajectory:

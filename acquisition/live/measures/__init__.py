@@ -1,1 +1,0 @@
-"""The live results of the protocols that average repeats and measure them."""

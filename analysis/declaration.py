@@ -1,0 +1,443 @@
+"""How an analysis is declared. Commands, forms, live views and batches are all made from that."""
+
+import importlib
+import pkgutil
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from analysis import analysis_packages
+from analysis.arrays import Progress, no_progress
+from analysis.dataset import Dataset
+from analysis.errors import DataError, FitError
+from analysis.findings import Aspect, Finding
+from analysis.quantities import Number, Quantity
+from analysis.report import Table
+from analysis.result import SIMULATED, Computed, Result, map_numbers
+from analysis.source import Source
+from analysis.view import Panel, View
+
+Group = Literal["Recording", "Measures", "Models", "Coding", "Published models"]
+GROUPS: tuple[Group, ...] = get_args(Group)
+
+# Numbers with these names say what was played and when, so no fault withholds them.
+_LABELS = ("nd", "step", "start_s", "stop_s", "rate_hz", "light")
+_MOST_READOUTS = 4
+
+
+def setting(default: Any, description: str, flag: str = "", metavar: str = "", **rules: Any) -> Any:
+    """A pydantic `Field`, with its flag where that is not its name, as in `--model-rate HZ`."""
+    extra: dict[str, Any] = {"flag": flag, "metavar": metavar}
+    return Field(default, description=description, json_schema_extra=extra, **rules)
+
+
+class Follower:
+    """Gives an analysis's views during a run. This one computes each anew."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+
+    def update(self, data: Dataset) -> View | None:
+        """The view of the data so far, or None if they add nothing to it."""
+        return self.analysis.run(data).view()
+
+    def finish(self, result: Result) -> View:
+        """The last view, given the result of the whole run."""
+        return result.view()
+
+
+class BaseAnalysis(BaseModel):
+    """An analysis of anything, such as a model or two cells. Its fields are its settings."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    kind: ClassVar[str]
+    """Its name in `flyrig.compute`, on the command line and as a protocol's `result`."""
+
+    title: ClassVar[str] = ""
+    """Its name in the window and in reports."""
+
+    summary: ClassVar[str] = ""
+    """One sentence on what it shows."""
+
+    group: ClassVar[Group] = "Measures"
+    """Where the window lists it. Those in "Published models" need no recording."""
+
+    quantities: ClassVar[Sequence[Quantity]] = ()
+    """What it measures."""
+
+    labels: ClassVar[Sequence[str]] = ()
+    """The names of further floats in its values that describe the data, and are no results."""
+
+    headline: ClassVar[Sequence[str]] = ()
+    """The quantities that the window shows large; by default, the first that it gives."""
+
+    columns: ClassVar[Mapping[str, str] | Sequence[str]] = ()
+    """What its table shows of each row: quantities, or labels with their headings."""
+
+    rests_on: ClassVar[Aspect | None] = "power"
+    """What it takes from all the usable samples at once: power, information or model.
+
+    Parts in which a finding invalidates that are left out. If too little would remain, all its
+    numbers, models and plots are withheld. With None, it judges each number by its own samples.
+    """
+
+    classes: ClassVar[dict[str, type[BaseAnalysis]]] = {}
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if kind := vars(cls).get("kind", "").lower():
+            if BaseAnalysis.classes.get(kind, cls).__module__ != cls.__module__ or (
+                not cls.__module__.startswith(tuple(analysis_packages)) and kind in own_modules()
+            ):
+                raise DataError(f"The analysis kind '{kind}' is taken. Choose another.")
+            cls.title = vars(cls).get("title") or kind.replace("-", " ").capitalize()
+            BaseAnalysis.classes[kind] = cls
+
+    @classmethod
+    def of(cls, **settings: Any) -> Self:
+        """This analysis with some settings. A wrong one is a `DataError`.
+
+        Parameters
+        ----------
+        **settings
+            Values by field name.
+
+        Returns
+        -------
+        Analysis
+            Ready to run.
+        """
+        if unknown := [name for name in settings if name not in cls.model_fields]:
+            raise DataError(
+                f"The analysis {cls.kind} has no setting '{unknown[0]}'. "
+                f"Its settings: {', '.join(cls.model_fields)}."
+            )
+        try:
+            return cls(**settings)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ").rstrip(".")
+            where = (
+                f"The setting {first['loc'][0]} of {cls.kind} is wrong. " if first["loc"] else ""
+            )
+            raise DataError(f"{where}{cause}.") from None
+
+    @classmethod
+    def suits(cls, source: Source) -> bool:
+        """Whether to offer this analysis for a recording, and to apply it to one in a folder.
+
+        Parameters
+        ----------
+        source : Source
+            What is known of the recording without its samples.
+
+        Returns
+        -------
+        bool
+            By default, whether it has repeats.
+        """
+        return bool(source.played)
+
+    @abstractmethod
+    def run(self, source: Any, progress: Progress = no_progress) -> Result:
+        """Carry out the analysis. `flyrig.compute` calls this.
+
+        Parameters
+        ----------
+        source : object
+            What is to be analysed.
+        progress : callable
+            Is told the fraction done and what is being done.
+
+        Returns
+        -------
+        Result
+            With every number judged.
+        """
+
+    def result(self, computed: Computed | dict[str, Any], *datasets: Dataset) -> Result:
+        """Judge what was computed. Whatever rests on the data takes their status.
+
+        Parameters
+        ----------
+        computed : Computed or dict
+            Its plain values become numbers that rest on all the usable samples.
+        *datasets : Dataset
+            What it was computed from.
+
+        Returns
+        -------
+        Result
+            Without details or models, if a finding invalidates `rests_on`.
+        """
+        computed = computed if isinstance(computed, Computed) else Computed(computed)
+        values = self._numbered(computed.values, datasets)
+        of_data = [caution for data in datasets for caution in cautions_of(data)]
+        cautions = tuple(dict.fromkeys([*of_data, *computed.cautions]))
+        if finding := self._invalidating(datasets):
+            values = map_numbers(values, lambda each: each.marked("withheld", str(finding)))
+            return Result(self, values, datasets, cautions=cautions, withheld_by=finding)
+        findings = tuple(finding for data in datasets for finding in data.findings)
+        models = {name: x.replace(findings=findings) for name, x in computed.models.items()}
+        return Result(self, values, datasets, computed.details, cautions, models, computed.columns)
+
+    def panels(self, result: Result) -> Sequence[Panel]:
+        """The plots of a result; by default none.
+
+        Parameters
+        ----------
+        result : Result
+            Draw its numbers, and not copies in its `details`, so that none is shown if withheld.
+
+        Returns
+        -------
+        sequence of Panel
+            Up to six.
+        """
+        return ()
+
+    def conclusion(self, result: Result) -> str:
+        """What a result means, in a line or a few; by default nothing.
+
+        Parameters
+        ----------
+        result : Result
+            Any of its numbers may be withheld. The reasons for that are shown anyway.
+
+        Returns
+        -------
+        str
+            Plain text.
+        """
+        return ""
+
+    def view(self, result: Result) -> View:
+        """A result as the window shows it: the headline numbers, the plots, the table, the text.
+
+        Parameters
+        ----------
+        result : Result
+            One of this analysis's.
+
+        Returns
+        -------
+        View
+            With the reason for each number that is flagged or withheld.
+        """
+        readouts = {number.quantity.title: str(number) for number in self._headline(result)}
+        if finding := result.withheld_by:
+            text = f"The numbers are withheld. {finding.explanation}"
+            return View((), readouts, None, text, result.data)
+        text = "\n".join(filter(None, [self.conclusion(result), *status_notes(result)]))
+        table = self._table(result)
+        return View(self.panels(result), readouts, table, text, result.data, dict(result.models))
+
+    def _invalidating(self, datasets: Sequence[Dataset]) -> Finding | None:
+        found = (data.spoilt_by(self.rests_on) for data in datasets if self.rests_on)
+        return next(filter(None, found), None)
+
+    def _numbered(self, value: Any, datasets: Sequence[Dataset], name: str = "") -> Any:
+        """A float that is not declared counts as measured, so that no fault can miss it."""
+        if value is None or isinstance(value, Number) or name in (*_LABELS, *self.labels):
+            return value
+        quantity = next((each for each in self.quantities if each.name == name), None)
+        if not quantity and isinstance(value, dict):
+            return {key: self._numbered(each, datasets, key) for key, each in value.items()}
+        if not quantity and isinstance(value, list | tuple):
+            return [self._numbered(each, datasets, name) for each in value]
+        if not quantity and not isinstance(value, float | np.floating | np.ndarray):
+            return value
+        quantity = quantity or Quantity(name, name, rests_on=self.rests_on or "power")
+        judged = [quantity.number(data, value) for data in datasets]
+        return judged[0].resting_on(judged) if judged else quantity.number(None, value)
+
+    def _headline(self, result: Result) -> list[Number]:
+        """Of a quantity that each row has, the last row's number."""
+        found = {number.quantity.name: number for _, number in result.numbers()}
+        found |= {name: x for name, x in result.values.items() if isinstance(x, Number)}
+        single = [name for name, x in found.items() if not isinstance(x.value, list | np.ndarray)]
+        return [found[name] for name in self.headline or single[:_MOST_READOUTS] if name in found]
+
+    def _table(self, result: Result) -> Table | None:
+        """The first list of rows in the result."""
+        lists = (each for each in result.values.values() if isinstance(each, list))
+        rows = next((each for each in lists if each and isinstance(each[0], dict)), None)
+        if not rows:
+            return None
+        headings = self.columns if isinstance(self.columns, Mapping) else {}
+        return numbers_table(
+            rows, {name: headings.get(name, "") for name in self.columns or rows[0]}
+        )
+
+
+class Analysis(BaseAnalysis):
+    """An analysis of one recording. A subclass that sets `kind` and defines `compute` adds one.
+
+    Its fields are its settings, and it declares what it measures in `quantities`. It then works in
+    `flyrig.compute`, on the command line, in the window, live and in batches, and its numbers are
+    flagged and withheld by the same findings as all others.
+    """
+
+    needs_repeats: ClassVar[bool] = False
+    """Whether it refuses a recording with no complete repeat."""
+
+    needs_input: ClassVar[bool] = False
+    """Whether it refuses a recording that has no light, and no other input that is named."""
+
+    live: ClassVar[Literal["repeat", "step", "time"]] = "repeat"
+    """What its follower gets: the run or the step after each repeat, or the run every 2 s."""
+
+    input_name: str = setting("", "The input's signal; by default the light", "--input", "NAME")
+    output_name: str = setting("", "The response's signal, if not the usual", "--output", "NAME")
+    rate_hz: float | None = setting(
+        None, "The file's sample rate in Hz, if it does not say", "--rate", "HZ"
+    )
+    nd: float | None = setting(None, "Use this light level alone", "--nd", "ND")
+    as_recorded: bool = setting(False, "Correct, exclude and withhold nothing; keep the findings")
+    correct: bool = setting(False, "Correct faults also in a file that seems not to be a cell's")
+
+    @abstractmethod
+    def compute(self, data: Dataset, progress: Progress) -> Computed | dict[str, Any]:
+        """The computation itself.
+
+        Parameters
+        ----------
+        data : Dataset
+            Corrected, and without the repeats that are excluded.
+        progress : callable
+            May be told the fraction done and what is being done.
+
+        Returns
+        -------
+        dict or Computed
+            Values by the names of `quantities`, in dicts and lists of rows as JSON is to show
+            them. A plain value rests on all the usable samples, and None is one that does not
+            apply. `Quantity.number` gives a value an interval, or fewer samples to rest on.
+        """
+
+    def run(self, source: Dataset, progress: Progress = no_progress) -> Result:
+        """Judge a dataset's quality unless that has been done, compute, and judge the numbers.
+
+        Parameters
+        ----------
+        source : Dataset
+            As recorded, or as judged.
+        progress : callable
+            Is told the fraction done and what is being done.
+
+        Returns
+        -------
+        Result
+            With every number judged.
+        """
+        data = self.prepared(source)
+        try:
+            computed = self.compute(data, progress)
+        except (DataError, FitError) as error:
+            if finding := self._invalidating([data]):
+                cause = f"There is no result for {data.source.name}. {finding.explanation}"
+                raise DataError(cause) from error
+            raise
+        progress(1.0, "")
+        return self.result(computed, data)
+
+    def prepared(self, data: Dataset) -> Dataset:
+        """The data that `compute` gets.
+
+        Parameters
+        ----------
+        data : Dataset
+            As recorded, or as judged.
+
+        Returns
+        -------
+        Dataset
+            Judged, at the chosen level, and without the parts in which `rests_on` is invalid.
+        """
+        from analysis.quality.screening import screened
+
+        if self.needs_input and not data.input_name:
+            raise DataError(
+                f"This analysis needs a signal named light, and {data.source.name} has "
+                f"{', '.join(data.source.units)}. Name the input with --input."
+            )
+        data = screened(data, as_recorded=self.as_recorded, correct=self.correct)
+        recorded = data.recorded or data
+        if self.needs_repeats and not recorded.visits:
+            raise DataError(_why_no_repeats(recorded))
+        if not data.usable.any() or (recorded.visits and not data.visits):
+            # Whatever is computed from these samples is withheld, with the finding as its reason.
+            data = data.replace(visits=recorded.visits, usable=recorded.usable)
+        data = data if self.nd is None else data.at_level(self.nd)
+        return data.without_spoilt(self.rests_on) if self.rests_on else data
+
+    def follow(self) -> Follower:
+        """What gives this analysis's views during a run."""
+        return Follower(self)
+
+
+class Measure(Analysis):
+    """An analysis of a recording's repeats that judges each number by the samples it rests on."""
+
+    rests_on = None
+    needs_repeats = True
+
+
+def own_modules(packages: Sequence[str] = analysis_packages) -> dict[str, str]:
+    """The module of each kind of ours, found without importing it."""
+    return {
+        module.name.replace("_", "-"): f"{package}.{module.name}"
+        for package in packages
+        for module in pkgutil.iter_modules(importlib.import_module(package).__path__)
+    }
+
+
+def cautions_of(data: Dataset) -> list[str]:
+    """What every result of these data begins with."""
+    return [*([SIMULATED] if data.simulated else []), *data.notes, *data.source.cautions]
+
+
+def numbers_table(rows: Sequence[Mapping[str, Any]], headings: Mapping[str, str]) -> Table:
+    """Some columns of a result's rows. With no heading, a number has that of its quantity."""
+    shown = {}
+    for name, heading in headings.items():
+        cells = [row.get(name) for row in rows]
+        number = next((each for each in cells if isinstance(each, Number)), None)
+        if number or any(isinstance(each, str | int | float) for each in cells):
+            title = heading or (number.heading if number else name.replace("_", " ").capitalize())
+            shown[title] = [each.value if isinstance(each, Number) else each for each in cells]
+    return Table(list(shown), list(zip(*shown.values(), strict=True)))
+
+
+def status_notes(result: Result) -> list[str]:
+    """A sentence for each reason for which numbers are flagged or withheld."""
+    titles: dict[tuple[str, str], dict[str, None]] = {}
+    for _, number in result.numbers():
+        if number.status != "ok":
+            titles.setdefault((number.status, number.reason), {})[number.quantity.title] = None
+    notes = []
+    for (status, reason), own in sorted(titles.items(), key=lambda each: each[0][0] != "withheld"):
+        named = list(own)
+        more = f" and {len(named) - 3} more" if len(named) > 4 else ""
+        listed = ", ".join(named[:3] if more else named)
+        notes.append(f"{status.capitalize()} ({listed}{more}): {reason}")
+    return notes
+
+
+def _why_no_repeats(data: Dataset) -> str:
+    source = data.source
+    name = source.path or "The dataset"
+    if not data.usable.all():
+        return f"Every complete repeat of {name} is excluded. Take some back with flyrig amend."
+    if source.played or source.protocol:
+        return f"{name} ended before its first repeat was complete, so there is none to analyse."
+    if not source.path:
+        return "The dataset has no repeats. Give Dataset.of a response shaped (repeats, samples)."
+    return (
+        f"{name} has no repeats marked in it. Import it again, naming the light channel, "
+        "the repeat length and the levels; see flyrig import --help."
+    )

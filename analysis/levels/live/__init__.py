@@ -1,0 +1,1 @@
+"""Models that follow a run as it is recorded, and their plots."""
