@@ -11,7 +11,7 @@ import numpy as np
 
 from rig.calibration import FULL_SCALE, LOOPBACK
 from rig.errors import DeviceError
-from rig.interference import crosstalk, hum
+from rig.interference import HumFinder, crosstalk
 from rig.optics import Samples
 from rig.probe import Probe, Staircase, inversion
 from rig.rig import Output
@@ -55,15 +55,18 @@ class CheckResult:
 
 
 def check_rig(
-    probe: Probe, progress: Callable[[float, str], None], further: Iterable[tuple[str, Test]] = ()
+    probe: Probe,
+    find_hum: HumFinder,
+    progress: Callable[[float, str], None],
+    further: Iterable[tuple[str, Test]] = (),
 ) -> CheckResult:
     """Flashes each LED at full power and injects a small current, so use no living cell."""
     result = CheckResult(rate_hz=probe.rate_hz)
-    tests: dict[str, Test] = {"Clock": partial(_at_rest, probe, result)}
+    tests: dict[str, Test] = {"Clock": partial(_at_rest, probe, find_hum, result)}
     for index, led in enumerate(probe.config.all_leds):
         if index < len(probe.config.light_paths):
             tests[f"Wheel {led.name}"] = partial(_wheel, probe, index)
-        tests[f"LED {led.name}"] = partial(_led, probe, index)
+        tests[f"LED {led.name}"] = partial(_led, probe, find_hum, index)
     tests["Current"] = partial(_current, probe, result)
     tests["Calibration"] = partial(_lines_and_calibration, probe)
     expected = len(tests) + _FURTHER_TESTS * bool(further)
@@ -78,7 +81,7 @@ def check_rig(
     return result
 
 
-def _at_rest(probe: Probe, result: CheckResult) -> Iterator[Check]:
+def _at_rest(probe: Probe, find_hum: HumFinder, result: CheckResult) -> Iterator[Check]:
     config = probe.config
     volts = result.at_rest = probe.rest(_REST_S)
     yield Check("Clock", "ok", f"Inputs follow the output's clock, at {probe.rate_hz:.7g} Hz.")
@@ -95,7 +98,7 @@ def _at_rest(probe: Probe, result: CheckResult) -> Iterator[Check]:
         if clipped(config, volts[name]).any():
             verdict = "failed"
             text += " It is clipped: check that it is connected, and board.terminals."
-        elif trouble := _trouble(probe, name, values):
+        elif trouble := _trouble(probe, find_hum, name, values):
             verdict, text = "warning", f"{text} {trouble}"
         yield Check(f"Input {name}", verdict, text)
     if config.assumptions:
@@ -104,7 +107,7 @@ def _at_rest(probe: Probe, result: CheckResult) -> Iterator[Check]:
         yield Check("Amplifier", "ok" if kind == "info" else "warning", text)
 
 
-def _trouble(probe: Probe, name: str, values: Samples) -> str:
+def _trouble(probe: Probe, find_hum: HumFinder, name: str, values: Samples) -> str:
     config = probe.config
     if name == "temperature" and config.temperature:
         low, high = config.temperature.band_c
@@ -114,11 +117,10 @@ def _trouble(probe: Probe, name: str, values: Samples) -> str:
         low, high = config.voltage.plausible_mv
         if not low <= values.mean() <= high:
             return "That is implausible: check the offset, and voltage.gain."
-        hz, hum_mv = hum(values, probe.rate_hz)
-        if hum_mv > _MOST_HUM_MV:
+        if (hum := find_hum(values, probe.rate_hz)) and hum.amplitude > _MOST_HUM_MV:
             return (
-                f"There is {hum_mv:.2g} mV of {hz} Hz hum, which would pass for signal in dim "
-                "light: check the grounding."
+                f"There is {hum.amplitude:.2g} mV of {hum.mains_hz:g} Hz hum, which would pass for "
+                "signal in dim light: check the grounding."
             )
     return ""
 
@@ -139,11 +141,11 @@ def _wheel(probe: Probe, index: int) -> Iterator[Check]:
         yield Check(part, "ok", text)
 
 
-def _led(probe: Probe, index: int) -> Iterator[Check]:
+def _led(probe: Probe, find_hum: HumFinder, index: int) -> Iterator[Check]:
     probe.turn_to_densest(index)
     yield from _photodiode(probe, index)
     part = f"Crosstalk {probe.config.all_leds[index].name}"
-    size_mv, least_mv = crosstalk(probe, index)
+    size_mv, least_mv = crosstalk(probe, index, find_hum)
     if not size_mv:
         yield Check(part, "ok", f"None shows in the voltage, down to {least_mv:.1g} mV.")
         return

@@ -87,11 +87,13 @@ def _innovation_correlation(
     light, response = (_whitened(x, x, usable, rate_hz) for x in (u, y))
     # Quantum bumps make the innovations larger wherever the cell responds.
     power = ndimage.uniform_filter1d(response**2, round(MEMORY_S * rate_hz) | 1).clip(min=0)
-    curve = correlation(light, response / np.sqrt(power + np.median(power[usable]) + 1e-300))
+    response /= np.sqrt(power + np.median(power[usable]) + 1e-300)
     instant = _instant_lags(rate_hz)
     # The end of a flash falls on the rising response, which the lags just before it show too.
     before = -np.arange(len(instant) + 1, len(instant) + 9 + round(WHITENING_S * rate_hz))
-    return curve[np.r_[instant, null, before]] / (curve[null].std() or 1.0)
+    lags = np.r_[instant, null, before]
+    curve = correlation(light, response, np.abs(lags).max())
+    return curve[lags] / (curve[null].std() or 1.0)
 
 
 def _stands_out(curve: FloatArray, rate_hz: float, nulls: int) -> bool:
@@ -109,13 +111,14 @@ def _regression_scores(
     The first row is the term's, and the others are what the `null` lags give by chance.
     In light that varies all the time the other test is biased, and a third as sensitive.
     """
-    u, y = (_whitened(x, y, usable, rate_hz) for x in (u, y))
+    u, y = _whitened(np.array([u, y]), y, usable, rate_hz)
     lags_s = np.arange(round(MEMORY_S * rate_hz) + 1) / rate_hz
     moments = linalg.toeplitz(autocorrelation(u, len(lags_s)))
-    whole = correlation(u, y)[: len(lags_s)]
+    whole = correlation(u, y, len(lags_s))[: len(lags_s)]
     cell = np.array([np.interp(lags_s, _KNOTS_S, row) for row in np.eye(len(_KNOTS_S))[1:]]).T
     projection = cell @ np.linalg.lstsq(cell.T @ moments @ cell, cell.T)[0]
-    left = correlation(u, y - convolved(u, projection @ whole) * (y != 0))
+    residual = y - convolved(u, projection @ whole) * (y != 0)
+    left = correlation(u, residual, np.abs(null).max() + len(lags_s))
     unexplained = (np.eye(len(lags_s)) - projection @ moments)[:, _instant_lags(rate_hz)]
     chance = left[np.add.outer(null[::3], np.arange(len(lags_s)))] @ unexplained
     return np.vstack([whole @ unexplained, chance]) / (np.sqrt(np.mean(chance**2, axis=0)) + 1e-300)
@@ -126,7 +129,7 @@ def _whitened(
 ) -> FloatArray:
     """Through the prediction-error filter of `like`, and zero where that reaches into a gap."""
     if not like.any():
-        return np.zeros(len(values))
+        return np.zeros_like(values)
     taps = prediction_error_filter(like, rate_hz)
     clear = ndimage.minimum_filter1d(usable, 2 * len(taps) + 1, mode="constant")
     return convolved(values, taps) * clear

@@ -14,7 +14,7 @@ from analysis.quality import cell_loss, clipping, light_response
 from analysis.quality.artefacts import find_artefacts
 from analysis.quality.crosstalk import has_crosstalk
 from analysis.quality.drift import find_drift
-from analysis.quality.hum import find_hum
+from analysis.quality.hum import hum_in
 from analysis.quality.light_response import LinearResponse
 from analysis.quality.rundown import find_rundown
 from analysis.quality.scale import find_rescaled
@@ -22,7 +22,6 @@ from analysis.quality.scale import find_rescaled
 LEAST_HUM_MV = 0.04
 """Hum under this amplitude moves no result by 15%, even the information at ND 4."""
 
-_FASTEST_HZ = 2500.0
 # Crosstalk of this share of the response's amplitude can move its power by 15%.
 _HARMFUL_CROSSTALK = 0.07
 # With this share of samples clipped, the information is 5% too high.
@@ -83,8 +82,10 @@ def judge_quality(
     wanted = {*kinds, *["no-response"] * ("crosstalk" in kinds)}
     # The other faults are looked for with any jump of scale undone, as it mimics most of them.
     scale = judge.undo_rescaling() if "artefact" in wanted else None
-    for step in (step for kind, step in steps.items() if kind in wanted):
-        if judge.data.usable.sum() > max(0.2 * data.rate_hz, 50):
+    for kind, step in steps.items():
+        enough = judge.data.usable.sum() > max(0.2 * data.rate_hz, 50)
+        # Hum shows in a few cycles, and must go from the very first repeat.
+        if kind in wanted and (enough or kind == "hum"):
             step()
     findings = sorted(judge.findings, key=lambda each: each.start_s)
     findings = findings if withhold else [replace(each, spoils=()) for each in findings]
@@ -153,23 +154,13 @@ class _Judge:
         self._flag_clipping(at_peak, "The light is held at its peak", ("model",))
 
     def hum(self) -> None:
-        data, hum = self.data, None
-        # The filter takes up some of any hum that is locked to the light, so it is fitted twice.
-        for _ in range(2):
-            residual = light_response.high_passed(data, data.y)
-            cleaner = data.replace(y=data.y - hum.waveform) if hum else data
-            residual -= self._explained(cleaner)
-            hum = find_hum(data.replace(usable=data.usable & ~self._clipped), residual)
-            if hum is None:
-                return
-            amplitude = math.hypot(*hum.amplitudes.values())
-            if amplitude < LEAST_HUM_MV * self._in_mv:
-                return
-        assert hum
-        text = f"{self._size(amplitude)} at {hum.frequency_hz:.2f} Hz"
+        unclipped = self.data.replace(usable=self.data.usable & ~self._clipped)
+        if (hum := hum_in(unclipped, LEAST_HUM_MV if self._in_mv else 0.0)) is None:
+            return
+        text = f"{self._size(hum.amplitude)} at {hum.frequency_hz:.2f} Hz"
         if list(hum.amplitudes) != [1]:
             text += f", in harmonics {', '.join(map(str, hum.amplitudes))}"
-        self._correct("hum", slice(0, len(data)), hum.waveform * ~self._clipped, f"{text}.")
+        self._correct("hum", slice(0, len(self.data)), hum.waveform * ~self._clipped, f"{text}.")
 
     def artefacts(self) -> None:
         # A response that ends looks like an artefact in its last repeat, so that is settled first.
@@ -178,7 +169,7 @@ class _Judge:
             self._exclude("artefact", span, f"A disturbance of {self._size(size)}.")
 
     def response(self) -> None:
-        data, stride = self._slowed(self.data)
+        data, stride = light_response.slowed(self.data)
         responses = light_response.linear_responses(data)
         responses = [each for each in responses if not self._other_input[::stride][each.span].any()]
         if sum(len(each.predicted) for each in responses) < _ENOUGH_S * data.rate_hz:
@@ -234,7 +225,7 @@ class _Judge:
             if loss := cell_loss.lost_response(self.data, visit):
                 usable = self.data.usable & (np.arange(len(self.data)) >= visit.stop)
                 later = light_response.linear_responses(
-                    self._slowed(self.data.replace(usable=usable))[0]
+                    light_response.slowed(self.data.replace(usable=usable))[0]
                 )
                 if not any(each.is_driven(with_crosstalk=True) for each in later):
                     self.findings = [each for each in self.findings if each.kind != "cell-lost"]
@@ -287,34 +278,6 @@ class _Judge:
         """Whether the light is the very same in two repeats, as no measured light is."""
         visits = (v for v in self.data.visits if v.starts[0] < span.stop and span.start < v.stop)
         return any(len(v.starts) > 1 and np.array_equal(*self.data.u[v.rows[-2:]]) for v in visits)
-
-    def _explained(self, data: Dataset) -> FloatArray:
-        """What a linear filter makes of the light, at the data's own rate."""
-        slowed, stride = self._slowed(data)
-        predicted = np.zeros(len(slowed))
-        for each in light_response.linear_responses(slowed):
-            predicted[each.span] = each.predicted
-        centres = np.arange(len(slowed)) * stride + (stride - 1) / 2
-        return np.interp(np.arange(len(data)), centres, predicted)
-
-    @staticmethod
-    def _slowed(data: Dataset) -> tuple[Dataset, int]:
-        """Means of blocks, which smear no response back to before its light."""
-        stride = math.ceil(data.rate_hz / _FASTEST_HZ)
-        if stride == 1:
-            return data, 1
-        count = len(data) // stride
-        u, y, usable = (
-            x[: count * stride].reshape(count, -1) for x in (data.u, data.y, data.usable)
-        )
-        visits = [
-            replace(v, starts=tuple(s // stride for s in v.starts), length=v.length // stride)
-            for v in data.visits
-        ]
-        slowed = Dataset.of(
-            u.mean(1), y.mean(1), data.rate_hz / stride, [b // stride for b in data.breaks]
-        )
-        return slowed.replace(usable=usable.all(axis=1), visits=tuple(visits)), stride
 
     def _correct(self, kind: FindingKind, span: slice, fault: FloatArray, text: str) -> None:
         if self._note(Finding(kind, *self._times(span), "corrected", text)):

@@ -6,7 +6,8 @@ neither coloured noise nor anything else that is locked to the repeats passes fo
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, linalg, ndimage
@@ -21,6 +22,7 @@ _HIGH_PASS_S, MEMORY_S, WHITENING_S = 1.0, 0.1, 0.01
 _NULL_LAGS_S = (0.15, 0.9)
 _NULL_SHIFTS = 8
 _RIDGE = 1e-6
+_FASTEST_HZ = 2500.0
 
 # Crosstalk has died away after this time.
 _CROSSTALK_TAIL_S = 0.003
@@ -109,6 +111,38 @@ def linear_responses(data: Dataset) -> list[LinearResponse]:
     ]
 
 
+def explained(data: Dataset, spans: Sequence[slice]) -> FloatArray:
+    """What a linear filter makes of the light in these segments, at the data's own rate."""
+    wanted = np.zeros(len(data), dtype=bool)
+    for span in spans:
+        wanted[span] = True
+    slow, stride = slowed(data.replace(usable=data.usable & wanted))
+    predicted = np.zeros(len(slow))
+    for each in linear_responses(slow):
+        predicted[each.span] = each.predicted
+    if stride == 1:
+        return predicted
+    centres = np.arange(len(slow)) * stride + (stride - 1) / 2
+    return np.interp(np.arange(len(data)), centres, predicted)
+
+
+def slowed(data: Dataset) -> tuple[Dataset, int]:
+    """Means of blocks, which smear no response back to before its light; and their length."""
+    stride = math.ceil(data.rate_hz / _FASTEST_HZ)
+    if stride == 1:
+        return data, 1
+    count = len(data) // stride
+    u, y, usable = (x[: count * stride].reshape(count, -1) for x in (data.u, data.y, data.usable))
+    visits = [
+        replace(v, starts=tuple(s // stride for s in v.starts), length=v.length // stride)
+        for v in data.visits
+    ]
+    slow = Dataset.of(
+        u.mean(1), y.mean(1), data.rate_hz / stride, [b // stride for b in data.breaks]
+    )
+    return slow.replace(usable=usable.all(axis=1), visits=tuple(visits)), stride
+
+
 def _winsorised(y: FloatArray, light: FloatArray) -> FloatArray:
     """On a background, an onset transient would outweigh a few seconds of the response."""
     if light.std() > light.mean() or not y.any():
@@ -120,11 +154,11 @@ def _winsorised(y: FloatArray, light: FloatArray) -> FloatArray:
 def _fitted(span: slice, u: FloatArray, y: FloatArray, rate_hz: float) -> LinearResponse:
     lags, tail = max(round(MEMORY_S * rate_hz), 4), int(_CROSSTALK_TAIL_S * rate_hz) + 1
     factor = linalg.cholesky(linalg.toeplitz(autocorrelation(u, lags)), lower=True)
-    orthogonal = linalg.solve_triangular(factor, correlation(u, y)[:lags], lower=True)
+    orthogonal = linalg.solve_triangular(factor, correlation(u, y, lags)[:lags], lower=True)
     taps = linalg.solve_triangular(factor.T, orthogonal)
     predicted = convolved(u, taps) * (y != 0)
-    left = correlation(u, y - predicted)
     shifts = np.linspace(*null_lags(len(u), rate_hz), _NULL_SHIFTS).astype(int)
+    left = correlation(u, y - predicted, shifts[-1] + lags)
     shifted = left[np.add.outer(np.arange(lags), np.r_[shifts, -shifts - lags])]
     chance = np.square(linalg.solve_triangular(factor, shifted, lower=True)).sum(axis=0).mean()
     return LinearResponse(
@@ -149,12 +183,14 @@ def prediction_error_filter(values: FloatArray, rate_hz: float) -> FloatArray:
 
 
 def autocorrelation(values: FloatArray, lags: int) -> FloatArray:
-    moments = correlation(values, values)[:lags]
+    length = fft.next_fast_len(len(values) + lags, real=True)
+    spectrum = fft.rfft(values, length)
+    moments = fft.irfft(spectrum.real**2 + spectrum.imag**2, length)[:lags]
     moments[0] *= 1 + _RIDGE
-    return moments
+    return np.asarray(moments)
 
 
-def correlation(u: FloatArray, y: FloatArray) -> FloatArray:
-    """The sum of u(t) y(t + lag), with negative lags counted from the end."""
-    length = fft.next_fast_len(2 * len(u), real=True)
+def correlation(u: FloatArray, y: FloatArray, most_lag: int) -> FloatArray:
+    """The sum of u(t) y(t + lag) up to ±`most_lag`, with negative lags counted from the end."""
+    length = fft.next_fast_len(max(len(u), most_lag + 1) + most_lag, real=True)
     return fft.irfft(fft.rfft(u, length).conj() * fft.rfft(y, length), length)

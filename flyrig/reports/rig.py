@@ -13,6 +13,7 @@ from acquisition.paths import check_new_file
 from acquisition.session_end import stopping_with_session
 from acquisition.toml_files import load_rig, save_declared
 from analysis.arrays import Progress, no_progress
+from analysis.hum import find_hum
 from analysis.report import Cell, Picture, Report, Section, Table
 from rig.calibration_procedure import Calibrated, calibrate, rig_to_measure
 from rig.checking import Check, CheckResult, check_rig
@@ -88,7 +89,8 @@ def check_report(
     try:
         with _probing(config, path) as probe:
             contract = Contract(probe).tests() if thorough else ()
-            simulated, result = probe.rig.board.simulated, check_rig(probe, progress, contract)
+            simulated = probe.rig.board.simulated
+            result = check_rig(probe, find_hum, progress, contract)
     except (RigSetupError, DeviceError) as error:
         result.findings.append(Check("Connection", "failed", str(error)))
     rows = [(finding.part, finding.verdict, finding.text) for finding in result.findings]

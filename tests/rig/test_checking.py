@@ -8,6 +8,7 @@ import pytest
 
 from acquisition.engine.rig_guard import markers
 from acquisition.toml_files import save_declared
+from analysis.hum import find_hum
 from flyrig.reports.rig import check_report
 from rig.checking import check_rig
 from rig.ni.board import NiBoard
@@ -107,7 +108,7 @@ def test_an_interrupted_check_leaves_the_rig_dark_and_unmarked(tmp_path):
 def findings(config, cell=None, wiring=None):
     rig = simulated(config, wiring)
     rig.board.bench.cell = cell or ModelCircuit()
-    checks = check_rig(Probe(rig), lambda *_: None).findings
+    checks = check_rig(Probe(rig), find_hum, lambda *_: None).findings
     return {check.part: check.text for check in checks if check.verdict in ("warning", "failed")}
 
 
