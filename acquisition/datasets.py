@@ -9,6 +9,8 @@ import numpy as np
 from acquisition.formats import alignment
 from acquisition.formats.contents import Contents
 from acquisition.formats.detection import open_contents
+from acquisition.formats.errors import missing_choice
+from acquisition.formats.labels import name_key
 from acquisition.formats.signals import signals_in
 from acquisition.recording import Recording, open_recording
 from acquisition.recording.reader import is_recording
@@ -85,7 +87,7 @@ def read_recorded(
         if input_name == "":
             input_name = "light" if alignment.look_up(contents, "light") else None
         wanted = {"input": input_name} if input_name else {}
-        wanted["output"] = output_name or _response_name(source, contents)
+        wanted["output"] = output_name or _response_name(path, source)
         signals = signals_in(path, contents, wanted, rate_hz, stimulus_signals(source))
     names = signals.names
     if names.get("input") == names["output"]:
@@ -208,8 +210,11 @@ def _foreign_source(path: Path, contents: Contents) -> Source:
     return Source(path, units=units)
 
 
-def _response_name(source: Source, contents: Contents) -> str:
+def _response_name(path: Path, source: Source) -> str:
     """A recording with one signal besides the light has that as its response."""
     others = [name for name in source.units if name != "light"]
-    is_missing = source.is_recording and not alignment.look_up(contents, source.response)
-    return others[0] if is_missing and len(others) == 1 else source.response
+    if not source.is_recording or name_key(source.response) in map(name_key, source.units):
+        return source.response
+    if len(others) != 1:
+        raise missing_choice(path, f"has no signal '{source.response}'", "output", source.units)
+    return others[0]

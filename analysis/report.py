@@ -56,7 +56,7 @@ class Table:
 class Picture:
     """A figure already drawn, so that it can cross to another process and be shown at once."""
 
-    png: bytes
+    png: bytes = field(repr=False)
     caption: str
 
     @classmethod
@@ -82,7 +82,7 @@ class Section:
     parts: Sequence[str | Table | Picture]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Report:
     """The result of an analysis, for people and for programs."""
 
@@ -100,6 +100,10 @@ class Report:
 
     subtitle: str = ""
     """The fly, its genotype, the date and the protocol."""
+
+    def __repr__(self) -> str:
+        titles = "; ".join(section.title for section in self.sections[:8])
+        return f"<Report of {self.title}>\n  sections: {titles}\n  data: {', '.join(self.data)}"
 
 
 def format_cell(cell: Cell) -> str:

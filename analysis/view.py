@@ -72,7 +72,7 @@ class Panel:
     """Keeps a steady reading from being magnified until its noise looks like a trend."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class View:
     """All that there is to show so far; each view replaces the one before.
 
@@ -100,3 +100,7 @@ class View:
 
     provisional: bool = False
     """Whether the recording's result may still differ from this, as it may during a run."""
+
+    def __repr__(self) -> str:
+        titles = "; ".join(panel.title for panel in self.panels)
+        return f"<View {self.readouts}>\n  panels: {titles}\n  data: {', '.join(self.data)}"

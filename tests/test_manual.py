@@ -46,7 +46,8 @@ def test_the_blocks_of_a_page_run_in_order(page, cli, levels_recording):
 
 def test_every_public_name_is_in_the_manual_and_loads():
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|.*", page, re.MULTILINE)))
+    rows = re.findall(r"^\|.*", page.partition("## Names")[2], re.MULTILINE)
+    listed = re.findall(r"`(\w+)`", "".join(rows))
 
     assert sorted(listed) == flyrig.__all__
     assert all(getattr(flyrig, name) for name in listed)

@@ -15,6 +15,7 @@ from pydantic import Field
 
 import flyrig
 from acquisition.engine.setup import RigSetup
+from analysis.catalogue import analyses
 from sim_hardware.connect import open_rig
 
 ROOT = Path(__file__).parents[2]
@@ -67,6 +68,14 @@ def test_a_plugins_waveform_plays_on_its_board_and_shows_its_live_result(found):
     assert found.rig["divider"] == 50
 
 
+def test_a_plugins_analysis_is_a_command_a_measure_a_batch_and_a_form(found):
+    ramp = tomllib.loads((EXAMPLE / "ramps.toml").read_text("utf-8"))["epochs"][0]["light"]
+    # A triangle 0.1 s wide, under a ramp that reaches 8 mV.
+    assert found.area["area"] == pytest.approx(0.1**2 / 2 * 8 / ramp["duration_s"], rel=0.02)
+    assert [found.area] == [found.area_measure] == found.area_batch
+    assert found.area_offer == [True]
+
+
 def test_a_plugins_model_is_fitted_reported_simulated_and_compared(found):
     model = json.loads((found.folder / "cell.json").read_text("utf-8"))["parameters"]
     assert [model[name] for name in ("rest", "span", "half")] == pytest.approx([-65, 42, 2.5])
@@ -94,8 +103,16 @@ def test_the_windows_forms_offer_a_plugins_kinds_and_settings(found):
 def forgotten():
     """Kinds that a test defines are gone after it."""
     flyrig.load_model("friederich-bg0")
+    analyses()
+    bases = (
+        flyrig.Waveform,
+        flyrig.Board,
+        flyrig.LiveResult,
+        flyrig.Analysis,
+        flyrig.Loop.__base__,
+    )
     with ExitStack() as undo:
-        for base in (flyrig.Waveform, flyrig.Board, flyrig.LiveResult, flyrig.Loop.__base__):
+        for base in bases:
             undo.enter_context(patch.dict(base.classes))
         yield
     for kind in [kind for kind, each in flyrig.Model.classes.items() if not each.is_built_in()]:

@@ -12,6 +12,7 @@ import flyrig
 from acquisition.day.experiment import Experiment
 from acquisition.day.settings import Settings
 from flyrig.cli.app import run
+from flyrig.window import offers_for
 
 EXAMPLE = Path(sys.argv[1])
 found = {"loaded_by_import": "flyrig_example" in sys.modules}
@@ -39,6 +40,11 @@ compared = flyrig.compare_models(*columns[1:], 400, ["saturation", "linear"], wo
 found["compare"] = {entry.kind: entry.failure or entry.score.nmse for entry in compared.entries}
 cli("cell", "run", EXAMPLE / "ramps.toml", "--cell", "cell.json", "--fast", "--out", "cell.h5")
 found["cell_peak"] = flyrig.open_recording("cell.h5").voltage.max()
+cli("area", "area", "loop.h5", "--window-s", 0.1, "--json")
+cli("area_measure", "measure", "loop.h5", "--as", "area", "--set", "window_s=0.1", "--json")
+found["area_batch"] = flyrig.compute_many("area", "loop.h5", window_s=0.1).results
+offers = offers_for(flyrig.open_recording("loop.h5"))
+found["area_offer"] = [x.settings.keys() >= {"window_s"} for x in offers if x.kind == "area"]
 cli("twin", "twin", "cell.h5", "--model", "saturation", "--save", "twin.json")
 found["twin"] = flyrig.load_model("twin.json").simulate(np.full(50, 2.5), 400)[-1]
 
