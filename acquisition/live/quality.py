@@ -8,7 +8,7 @@ from pathlib import Path
 from acquisition.findings import Announcer, Quality, event_text
 from acquisition.live.buffer import StreamBuffer
 from acquisition.recording import amend_recording, open_recording
-from acquisition.stream import Block, Epoch, Event, Header, Item
+from acquisition.stream import Block, Epoch, EpochBegan, Event, Header, Item
 from analysis.dataset import Dataset
 from analysis.findings import Finding, FindingKind
 from analysis.quality.cell_loss import lost_potential
@@ -19,6 +19,8 @@ _RECENT_S, _RECENT_EVERY_S = 4.0, 2.0
 _WHOLE_EVERY_S, _WHOLE_GROWTH = 4.0, 1 / 6
 _LOSS_EVERY_S, _LOSS_RATE_HZ = 0.5, 100.0
 _LONGEST_S = 300.0
+# The whole run is not judged this near the end of a longer repeat, whose result would have to wait.
+_BEFORE_RESULT_S = 0.75
 # A faster stream is thinned towards this rate, so that the cost does not grow with it.
 _LEAST_RATE_HZ = 2000.0
 # These can be mended during a run, so the last seconds say whether they are still there.
@@ -42,12 +44,15 @@ class QualityMonitor:
         self._findings: tuple[Finding, ...] = ()
         self._recent: tuple[Finding, ...] = ()
         self._outside = False
+        self._repeat = Epoch(0, 0)
         self._due = {"loss": _LOSS_EVERY_S, "recent": _RECENT_S, "whole": _WHOLE_EVERY_S}
 
     def feed(self, item: Item) -> Quality | None:
         """The findings so far, whenever they may have changed."""
         buffer, rate_hz = self._buffer, self._header.sample_rate_hz
         buffer.add(item := _thinned(item, self._stride))
+        if isinstance(item, EpochBegan):
+            self._repeat = _thinned_epoch(item.epoch, self._stride)
         if isinstance(item, Event) and item.kind == "end" and len(buffer):
             self._judge_whole(final=True)
             return Quality(self._findings, self._present(), final=True)
@@ -67,11 +72,16 @@ class QualityMonitor:
             recent = buffer.dataset(buffer.stop - round(_RECENT_S * rate_hz))
             self._recent = screened(recent, kinds=_MENDABLE).findings
             changed |= any(each.kind not in before for each in self._recent)
-        if self._is_due("whole", now_s, _WHOLE_GROWTH * len(buffer) / rate_hz) or changed:
+        again_s = _WHOLE_GROWTH * len(buffer) / rate_hz
+        if (not self._result_is_near() and self._is_due("whole", now_s, again_s)) or changed:
             self._judge_whole()
         elif not looked:
             return None
         return Quality(self._findings, self._present())
+
+    def _result_is_near(self) -> bool:
+        near, repeat = _BEFORE_RESULT_S * self._header.sample_rate_hz, self._repeat
+        return repeat.stop - repeat.start > 2 * near and 0 <= repeat.stop - self._buffer.stop < near
 
     def _is_due(self, check: str, now_s: float, again_s: float) -> bool:
         if due := now_s >= self._due[check]:
@@ -113,8 +123,12 @@ def _thinned(item: Item, stride: int) -> Item:
         kept = slice(-item.start % stride, None, stride)
         return Block(-(-item.start // stride), {name: x[kept] for name, x in item.signals.items()})
     if stride > 1 and isinstance(item, Epoch):
-        return replace(item, start=-(-item.start // stride), stop=-(-item.stop // stride))
+        return _thinned_epoch(item, stride)
     return item
+
+
+def _thinned_epoch(epoch: Epoch, stride: int) -> Epoch:
+    return replace(epoch, start=-(-epoch.start // stride), stop=-(-epoch.stop // stride))
 
 
 def store_findings(path: Path, overruled: Collection[str] = ()) -> list[Event]:
