@@ -1,6 +1,7 @@
 import json
 import multiprocessing
 import os
+import tempfile
 import threading
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,12 +50,16 @@ def real_data():
 
 @pytest.fixture(scope="session", autouse=True)
 def _home_for_wide_fixtures(tmp_path_factory):
-    os.environ["FLYRIG_HOME"] = str(tmp_path_factory.mktemp("home"))
+    """Gives the folder that holds every home."""
+    homes = tmp_path_factory.mktemp("homes")
+    os.environ["FLYRIG_HOME"] = tempfile.mkdtemp(dir=homes)
+    return homes
 
 
 @pytest.fixture(autouse=True)
-def _own_home(tmp_path_factory, monkeypatch):
-    monkeypatch.setenv("FLYRIG_HOME", str(tmp_path_factory.mktemp("home")))
+def _own_home(_home_for_wide_fixtures, monkeypatch):
+    # pytest's own `mktemp` would list thousands of earlier folders each time.
+    monkeypatch.setenv("FLYRIG_HOME", tempfile.mkdtemp(dir=_home_for_wide_fixtures))
 
 
 @pytest.fixture(autouse=True)

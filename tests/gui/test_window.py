@@ -58,35 +58,40 @@ def test_an_interrupted_recording_is_offered_for_recovery(qtbot, tmp_path):
     assert flyrig.open_recording(path).sample_count == 300
 
 
-def test_a_dropped_file_is_imported_after_a_question(user, tmp_path):
-    path, page = tmp_path / "old cell é.csv", user.window.browse
-    path.write_text("light;voltage\n" + "1,5;-60\n2,5;-55\n" * 20, encoding="utf-8")
-    user.drop(path)
-    assert "rate" in user.until(lambda: page.imports.asked).question
-    user.type(page.imports.number, "100")
-    imported = user.until(lambda: page.recording)
+def shown(page, source):
+    """The recording on the Browse page, once it is the import of `source`."""
+    return page.recording and page.recording.path.stem == source.stem and page.recording
 
-    user.open_tab(page.tabs, "Define repeats")
-    user.type(page.layout_form.editor("repeat_s").input, "0.1")
-    user.type(page.layout_form.editor("levels").input, "0, 1")
-    user.click(page.define_button)
-    user.until(lambda: page.recording.epochs)
+
+def test_a_dropped_file_is_imported_after_a_question(desk, tmp_path):
+    path, page = tmp_path / "old cell é.csv", desk.window.browse
+    path.write_text("light;voltage\n" + "1,5;-60\n2,5;-55\n" * 20, encoding="utf-8")
+    desk.drop(path)
+    assert "rate" in desk.until(lambda: page.imports.asked).question
+    desk.type(page.imports.number, "100")
+    imported = desk.until(lambda: shown(page, path))
+
+    desk.open_tab(page.tabs, "Define repeats")
+    desk.type(page.layout_form.editor("repeat_s").input, "0.1")
+    desk.type(page.layout_form.editor("levels").input, "0, 1")
+    desk.click(page.define_button)
+    desk.until(lambda: page.recording.epochs)
 
     assert (imported.duration_s, imported.light[:2].tolist()) == (0.4, [1.5, 2.5])
     assert [epoch.nd for epoch in page.recording.epochs] == [0, 0, 1, 1]
 
 
-def test_the_window_finds_repeats_in_the_light(user, tmp_path):
-    path, page = tmp_path / "old.csv", user.window.browse
+def test_the_window_finds_repeats_in_the_light(desk, tmp_path):
+    path, page = tmp_path / "old.csv", desk.window.browse
     light = [gain * (1 + index**2 % 17) for gain in (0.1, 1) for index in list(range(50)) * 4]
     rows = "".join(f"{index / 100},{value},-60\n" for index, value in enumerate(light))
     path.write_text(f"time_s,light,voltage\n{rows}", encoding="utf-8")
-    user.drop(path)
-    user.until(lambda: page.recording)
+    desk.drop(path)
+    desk.until(lambda: shown(page, path))
 
-    user.open_tab(page.tabs, "Define repeats")
-    user.click(page.find_button)
-    user.until(lambda: page.recording.epochs)
+    desk.open_tab(page.tabs, "Define repeats")
+    desk.click(page.find_button)
+    desk.until(lambda: page.recording.epochs)
 
     assert [(e.start, e.nd) for e in page.recording.epochs[3:5]] == [(150, 1), (200, 0)]
 
