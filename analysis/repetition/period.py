@@ -72,9 +72,10 @@ def _is_part(light: FloatArray, short: Periodicity, long: Periodicity) -> bool:
     if long.period < 1.5 * short.period or long.covered < 0.9 * short.covered:
         return False
     stretch, size = light[long.purest], int(short.period)
-    middles = ((start + stop - size) // 2 for start, stop in short.spans)
     levels = [
-        light[at : at + size].std() for at in middles if long.purest.start <= at < long.purest.stop
+        _typical_amplitude(light[start:stop], size)
+        for start, stop in short.spans
+        if long.purest.start <= (start + stop - size) // 2 < long.purest.stop
     ]
     if levels and max(levels) > SAME_LEVEL**2 * min(levels):
         return False
@@ -85,6 +86,11 @@ def _is_part(light: FloatArray, short: Periodicity, long: Periodicity) -> bool:
     # Between whole samples a true period matches less well than a multiple, but evenly so.
     is_worse = own > 3 * other + _EQUAL_MISMATCH / 4
     return bool(is_worse and (own > 3 * short.mismatch or not is_multiple))
+
+
+def _typical_amplitude(span: FloatArray, size: int) -> float:
+    """The median sd of cycles of `size` samples, since any one of them may hold a pause."""
+    return float(np.median(span[: len(span) // size * size].reshape(-1, size).std(axis=1)))
 
 
 def _changes(light: FloatArray, period: float) -> FloatArray:

@@ -70,11 +70,15 @@ def test_a_series_of_flashes_is_one_pattern():
     assert found(course(flashes, [1, 0], [4, 4], lead=0)[0]) == (300, [0, 1200], [4, 4], [1, 0])
 
 
+@pytest.mark.parametrize("seed", [None, 0, 1, 2])
 @pytest.mark.parametrize("pause", [3, 35, 100])
-def test_a_burst_of_flicker_is_one_pattern(pause):
+def test_a_burst_of_flicker_is_one_pattern(pause, seed):
     burst = 1 + np.r_[np.sin(np.arange(400) * np.pi / 10), np.zeros(pause)]
+    light = course(burst, [0, 1], [5, 5])[0]
+    if seed is not None:
+        light *= np.random.default_rng(seed).normal(1, 1e-4, len(light))
 
-    period, _, *rest = found(course(burst, [0, 1], [5, 5])[0])
+    period, _, *rest = found(light)
     assert (period, *rest) == (400 + pause, [5, 5], [0, 1])
 
 
