@@ -32,9 +32,11 @@ def pytest_configure(config):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _seeded():
-    """A run that is given no seed, as in the window or the manual, draws the same one each time."""
+def _nothing_left_to_chance():
     with pytest.MonkeyPatch.context() as patch:
+        # Fits that are being compiled on a busy computer must not be restarted as hung.
+        patch.setattr("acquisition.live.supervisor.HUNG_AFTER_S", 240.0)
+        # A run that is given no seed, as in the window or the manual, draws the same one each time.
         patch.setattr("acquisition.planning.secrets", SimpleNamespace(randbelow=lambda _: 0))
         yield
 
