@@ -13,7 +13,7 @@ from analysis import analysis_packages
 from analysis.arrays import Progress, no_progress
 from analysis.dataset import Dataset
 from analysis.errors import DataError, FitError
-from analysis.findings import Aspect, Finding
+from analysis.findings import Aspect, Finding, summarised
 from analysis.quantities import Number, Quantity
 from analysis.report import Table
 from analysis.result import SIMULATED, Computed, Result, map_numbers
@@ -414,7 +414,7 @@ def numbers_table(rows: Sequence[Mapping[str, Any]], headings: Mapping[str, str]
 
 
 def status_notes(result: Result) -> list[str]:
-    """A sentence for each reason for which numbers are flagged or withheld."""
+    """A sentence for each reason for which numbers are flagged or withheld, or repeats left out."""
     titles: dict[tuple[str, str], dict[str, None]] = {}
     for _, number in result.numbers():
         if number.status != "ok":
@@ -425,7 +425,9 @@ def status_notes(result: Result) -> list[str]:
         more = f" and {len(named) - 3} more" if len(named) > 4 else ""
         listed = ", ".join(named[:3] if more else named)
         notes.append(f"{status.capitalize()} ({listed}{more}): {reason}")
-    return notes
+    told = {reason for _, reason in titles}
+    excluded = [x for x in result.findings if x.action == "excluded" and str(x) not in told]
+    return [*notes, *summarised(excluded)]
 
 
 def _why_no_repeats(data: Dataset) -> str:

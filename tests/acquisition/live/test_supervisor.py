@@ -54,7 +54,7 @@ def test_a_result_that_fails_is_told_once_and_every_repeat_gets_its_verdict(
     levels_recording, monkeypatch
 ):
     run, repeats = repeats_of(levels_recording)
-    monkeypatch.setattr("acquisition.live.worker.make_result", lambda header: 1 / 0)
+    monkeypatch.setattr("acquisition.live.results.make_result", lambda header: 1 / 0)
     live = LiveRun(run)
 
     outputs = [output for repeat in repeats[:3] for item in repeat for output in live.feed(item)]

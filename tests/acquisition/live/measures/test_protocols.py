@@ -32,14 +32,17 @@ def result(folder, name, cell="microvillar", actions=(), photons_per_s=None, **c
     return views[-1]
 
 
-def test_a_sound_cell_meets_the_criterion_through_hum_and_a_fading_one_does_not(tmp_path):
+def test_a_sound_cell_meets_the_criterion_through_hum_and_a_weak_one_does_not(tmp_path):
     sound = result(tmp_path, "flashes").data
     humming = result(tmp_path, "flashes", actions=[("hum", 5)]).data
-    fading = result(tmp_path, "flashes", actions=[("fade", 7)]).data
+    fading = result(tmp_path, "flashes", actions=[("fade", 7)])
+    weak = result(tmp_path, "flashes", nd=(2.0,)).data
 
     assert sound["meets_criterion"] is True and 50 < sound["peak_mv"] < 75
     assert humming["peak_mv"] == pytest.approx(sound["peak_mv"], abs=0.3)
-    assert fading["meets_criterion"] is False
+    assert weak["meets_criterion"] is False
+    # Only the repeats from before the loss are measured, which the view must say.
+    assert "Cell lost" in fading.text and fading.data["steps"][0]["repeats"] < 15
 
 
 def test_flashes_outside_a_cell_say_so(tmp_path):
