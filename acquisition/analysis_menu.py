@@ -1,7 +1,7 @@
 """The analyses as the window lists them. Loading them would pause it, so another process does."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, create_model
 from pydantic.fields import FieldInfo
@@ -10,9 +10,11 @@ from acquisition.recording import Recording
 from acquisition.sources import source_of_recording
 from analysis.catalogue import analyses
 from analysis.declaration import GROUPS, BaseAnalysis
+from analysis.settings import choices_of
 
 # A recording states its own rate and is corrected anyway, and the window chooses the processes.
 _NOT_IN_FORMS = ("rate_hz", "correct", "workers")
+_OF_RECORDINGS = ("input_names", "nd", "as_recorded", "intervals", "full_scale_photons_per_s")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Offer:
     @property
     def needs_recording(self) -> bool:
         return self.group != GROUPS[-1]
+
+    @property
+    def key(self) -> str:
+        """One kind may be offered both with the recording and without."""
+        return self.kind if self.needs_recording else f"{self.kind}, published"
 
     def declaration(self) -> type[BaseModel]:
         """What a form is made from."""
@@ -46,15 +53,22 @@ def offers_for(recording: Recording | None) -> list[Offer]:
         if each.group == GROUPS[-1] or (source and (each.kind == own or each.suits(source)))
     ]
     suited.sort(key=lambda each: (GROUPS.index(each.group), each.kind != own))
-    return [Offer(x.kind, x.title, x.summary, x.group, _settings(x)) for x in suited]
+    offers = [_offer(each, each.title, each.group) for each in suited]
+    published = (each for each in analyses().values() if each.published_title)
+    return offers + [_offer(each, each.published_title, GROUPS[-1]) for each in published]
 
 
-def _settings(analysis: type[BaseAnalysis]) -> dict[str, tuple[Any, dict[str, Any]]]:
-    return {
-        name: (
-            each.rebuild_annotation(),
-            {"default": each.default, "description": each.description},
-        )
+def _offer(analysis: type[BaseAnalysis], title: str, group: str) -> Offer:
+    hidden = (*_NOT_IN_FORMS, *(_OF_RECORDINGS if group == GROUPS[-1] else ()))
+    settings = {
+        name: (_type(each), {"default": each.default, "description": each.description})
         for name, each in analysis.model_fields.items()
-        if name not in _NOT_IN_FORMS
+        if name not in hidden
     }
+    return Offer(analysis.kind, title, analysis.summary, group, settings)
+
+
+def _type(field: FieldInfo) -> Any:
+    if not (choices := choices_of(field)):
+        return field.rebuild_annotation()
+    return Literal[choices] | None if field.default is None else Literal[choices]

@@ -17,7 +17,7 @@ from analysis.view import View
 
 def compute_result(analysis: BaseAnalysis, source: Any, progress: Progress = no_progress) -> Result:
     """`source` is a path, a `Recording` or a `Dataset`, or what else the analysis takes."""
-    if isinstance(analysis, Analysis):
+    if isinstance(analysis, Analysis) and not analysis.takes_several:
         progress(0.0, "Reading")
         source = dataset_for(analysis, source)
     return analysis.run(source, progress)

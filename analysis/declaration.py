@@ -3,7 +3,9 @@
 import importlib
 import pkgutil
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -13,8 +15,9 @@ from analysis import analysis_packages
 from analysis.arrays import Progress, no_progress
 from analysis.dataset import Dataset
 from analysis.errors import DataError, FitError
-from analysis.findings import Aspect, Finding, summarised
-from analysis.quantities import Number, Quantity
+from analysis.findings import Aspect, Finding, cautions_of_fit, summarised
+from analysis.model import Model
+from analysis.quantities import Estimate, Number, Quantity, in_units_of
 from analysis.report import Table
 from analysis.result import SIMULATED, Computed, Result, map_numbers
 from analysis.source import Source
@@ -65,6 +68,9 @@ class BaseAnalysis(BaseModel):
 
     group: ClassVar[Group] = "Measures"
     """Where the window lists it. Those in "Published models" need no recording."""
+
+    published_title: ClassVar[str] = ""
+    """If one of another group also works with no recording, its name among those."""
 
     quantities: ClassVar[Sequence[Quantity]] = ()
     """What it measures."""
@@ -159,7 +165,54 @@ class BaseAnalysis(BaseModel):
             With every number judged.
         """
 
-    def result(self, computed: Computed | dict[str, Any], *datasets: Dataset) -> Result:
+    def outline(self, *datasets: Dataset) -> dict[str, Any] | None:
+        """The values as they stand if all are withheld, which spares their computation.
+
+        Parameters
+        ----------
+        *datasets : Dataset
+            A finding in one of them invalidates `rests_on`.
+
+        Returns
+        -------
+        dict or None
+            With NaN for each number. By default None: they are computed, and then withheld.
+        """
+        return None
+
+    def judged(
+        self,
+        compute: Callable[[], Computed | dict[str, Any]],
+        *datasets: Dataset,
+        given: Sequence[Model] = (),
+    ) -> Result:
+        """The `result` of a computation, which invalid data may make needless or impossible.
+
+        Parameters
+        ----------
+        compute : callable
+            The computation.
+        *datasets : Dataset
+            What it works on.
+        given : sequence of Model
+            As for `result`.
+
+        Returns
+        -------
+        Result
+            If the data are invalid, it is withheld even where the computation fails.
+        """
+        if not self._invalidating(datasets):
+            return self.result(compute(), *datasets, given=given)
+        try:
+            computed = self.outline(*datasets) or compute()
+        except DataError, FitError:
+            computed = {each.name: Estimate(None) for each in self.quantities}
+        return self.result(computed, *datasets, given=given)
+
+    def result(
+        self, computed: Computed | dict[str, Any], *datasets: Dataset, given: Sequence[Model] = ()
+    ) -> Result:
         """Judge what was computed. Whatever rests on the data takes their status.
 
         Parameters
@@ -168,6 +221,9 @@ class BaseAnalysis(BaseModel):
             Its plain values become numbers that rest on all the usable samples.
         *datasets : Dataset
             What it was computed from.
+        given : sequence of Model
+            Those that it ran and did not fit. It warns of their data's faults, and without a
+            dataset it has the units of the first.
 
         Returns
         -------
@@ -176,12 +232,19 @@ class BaseAnalysis(BaseModel):
         """
         computed = computed if isinstance(computed, Computed) else Computed(computed)
         values = self._numbered(computed.values, datasets)
-        of_data = [caution for data in datasets for caution in cautions_of(data)]
-        cautions = tuple(dict.fromkeys([*of_data, *computed.cautions]))
+        if given and not datasets:
+            values = map_numbers(values, partial(in_units_of, given[0]))
+        known = dict.fromkeys(caution for data in datasets for caution in cautions_of(data))
         if finding := self._invalidating(datasets):
-            values = map_numbers(values, lambda each: each.marked("withheld", str(finding)))
-            return Result(self, values, datasets, cautions=cautions, withheld_by=finding)
-        findings = tuple(finding for data in datasets for finding in data.findings)
+            # The computation's own cautions may quote its numbers.
+            values = map_numbers(
+                values, lambda each: replace(each, status="ok").marked("withheld", str(finding))
+            )
+            return Result(self, values, datasets, cautions=tuple(known), withheld_by=finding)
+        inherited = [caution for model in given for caution in cautions_of_fit(model.findings)]
+        cautions = tuple(known | dict.fromkeys([*inherited, *computed.cautions]))
+        origins: list[Dataset | Model] = [*datasets, *given]
+        findings = tuple(dict.fromkeys(finding for each in origins for finding in each.findings))
         models = {name: x.replace(findings=findings) for name, x in computed.models.items()}
         return Result(self, values, datasets, computed.details, cautions, models, computed.columns)
 
@@ -242,25 +305,31 @@ class BaseAnalysis(BaseModel):
 
     def _numbered(self, value: Any, datasets: Sequence[Dataset], name: str = "") -> Any:
         """A float that is not declared counts as measured, so that no fault can miss it."""
-        if value is None or isinstance(value, Number) or name in (*_LABELS, *self.labels):
+        is_label = name in self.labels or (name in _LABELS and not isinstance(value, dict))
+        if value is None or isinstance(value, Number) or is_label:
             return value
         quantity = next((each for each in self.quantities if each.name == name), None)
         if not quantity and isinstance(value, dict):
             return {key: self._numbered(each, datasets, key) for key, each in value.items()}
         if not quantity and isinstance(value, list | tuple):
             return [self._numbered(each, datasets, name) for each in value]
-        if not quantity and not isinstance(value, float | np.floating | np.ndarray):
+        if not quantity and not isinstance(value, float | np.floating | np.ndarray | Estimate):
             return value
         quantity = quantity or Quantity(name, name, rests_on=self.rests_on or "power")
-        judged = [quantity.number(data, value) for data in datasets]
-        return judged[0].resting_on(judged) if judged else quantity.number(None, value)
+        own = value if isinstance(value, Estimate) else Estimate(value)
+        judge = partial(
+            quantity.number, value=own.value, interval=own.interval, why_not=own.why_not
+        )
+        judged = [judge(data) for data in datasets] or [judge(None)]
+        return judged[0].resting_on(judged)
 
     def _headline(self, result: Result) -> list[Number]:
         """Of a quantity that each row has, the last row's number."""
-        found = {number.quantity.name: number for _, number in result.numbers()}
-        found |= {name: x for name, x in result.values.items() if isinstance(x, Number)}
-        single = [name for name, x in found.items() if not isinstance(x.value, list | np.ndarray)]
-        return [found[name] for name in self.headline or single[:_MOST_READOUTS] if name in found]
+        numbers = [number for _, number in result.numbers()]
+        numbers += [each for each in result.values.values() if isinstance(each, Number)]
+        found = {x.quantity.name: x for x in numbers if x.value is None or np.isscalar(x.value)}
+        names = self.headline or list(found)[:_MOST_READOUTS]
+        return [found[name] for name in names if name in found]
 
     def _table(self, result: Result) -> Table | None:
         """The first list of rows in the result."""
@@ -287,6 +356,9 @@ class Analysis(BaseAnalysis):
 
     needs_input: ClassVar[bool] = False
     """Whether it refuses a recording that has no light, and no other input that is named."""
+
+    takes_several: ClassVar[bool] = False
+    """Whether its `run` reads its source itself, which may then be several files or folders."""
 
     live: ClassVar[Literal["repeat", "step", "time"]] = "repeat"
     """What its follower gets: the run or the step after each repeat, or the run every 2 s."""
@@ -335,15 +407,9 @@ class Analysis(BaseAnalysis):
             With every number judged.
         """
         data = self.prepared(source)
-        try:
-            computed = self.compute(data, progress)
-        except (DataError, FitError) as error:
-            if finding := self._invalidating([data]):
-                cause = f"There is no result for {data.source.name}. {finding.explanation}"
-                raise DataError(cause) from error
-            raise
+        result = self.judged(partial(self.compute, data, progress), data)
         progress(1.0, "")
-        return self.result(computed, data)
+        return result
 
     def prepared(self, data: Dataset) -> Dataset:
         """The data that `compute` gets.

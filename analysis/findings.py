@@ -123,6 +123,13 @@ def summarised(findings: Iterable[Finding]) -> list[str]:
     return sentences
 
 
+def cautions_of_fit(findings: Iterable[Finding]) -> list[str]:
+    """What whoever runs a model should know of the faults that its data were left with."""
+    flagged = (each for each in findings if each.action == "flagged" and not each.overruled)
+    first = {each.kind: each for each in reversed(list(flagged))}
+    return [f"The model was fitted to data with a fault. {each}" for each in first.values()]
+
+
 def withholding(finding: Finding) -> str:
     """What stands in place of the numbers that it spoils."""
     return (

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -105,6 +105,25 @@ class Number:
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """A value with its 95% interval, or with why there is none, before it is judged."""
+
+    value: Any
+    interval: Sequence[float] | None = None
+    why_not: str = ""
+
+
+class HasUnits(Protocol):
+    """A dataset or a model."""
+
+    @property
+    def input_unit(self) -> str: ...
+
+    @property
+    def output_unit(self) -> str: ...
+
+
+@dataclass(frozen=True)
 class Quantity:
     """Something that an analysis measures.
 
@@ -184,12 +203,12 @@ class Quantity:
             number = number.marked("withheld", why_not or "It could not be determined.")
         return number
 
-    def key(self, data: Dataset | None) -> str:
+    def key(self, data: HasUnits | None) -> str:
         """Its name in JSON.
 
         Parameters
         ----------
-        data : Dataset or None
+        data : Dataset, Model or None
             What it is measured in.
 
         Returns
@@ -200,7 +219,7 @@ class Quantity:
         suffix = re.sub(r"\W+", "_", self._unit(data).lower()).strip("_")
         return f"{self.name}_{suffix}" if self.unit_in_key and suffix else self.name
 
-    def _unit(self, data: Dataset | None) -> str:
+    def _unit(self, data: HasUnits | None) -> str:
         """Nothing, if it is made of a signal's unit that is not known."""
         unit = self.unit
         known = (data.output_unit, data.input_unit) if data else ("", "")
@@ -228,3 +247,8 @@ class Quantity:
         if finding.invalidates(self.rests_on):
             return "withheld"
         return "flagged" if finding.action == "flagged" else "ok"
+
+
+def in_units_of(model: HasUnits, number: Number) -> Number:
+    """A number that comes from a model alone has that model's units."""
+    return replace(number, key=number.quantity.key(model), unit=number.quantity._unit(model))

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
+
 from analysis.arrays import FloatArray
 from analysis.dataset import Dataset
 from analysis.errors import DataError
@@ -187,7 +189,7 @@ class Result:
     def __repr__(self) -> str:
         numbers = [number for _, number in self.numbers()]
         own = [each for each in self.values.values() if isinstance(each, Number)]
-        shown = [each for each in own if not isinstance(each.value, list | dict)]
+        shown = [each for each in own if each.value is None or np.isscalar(each.value)]
         about = " and ".join(data.source.name for data in self.datasets)
         lines = [f"<{self.analysis.title}{f' of {about}' if about else ''}>"]
         lines += [f"  {each.key}: {str(each)[:60]}" for each in shown[:_MOST_IN_REPR]]
@@ -228,7 +230,7 @@ def _as_json(value: Any) -> Any:
     document = {}
     for name, each in value.items():
         if not isinstance(each, Number):
-            document[name] = None if _is_withheld_group(each) else _as_json(each)
+            document[name] = None if name == "fit" and _is_withheld_group(each) else _as_json(each)
             continue
         document[each.key] = plain(each.value)
         keys = each.quantity.interval_keys

@@ -138,11 +138,11 @@ from flyrig.reports.rig import hardware_report as hardware_report
 from flyrig.running import plan_protocol as plan_protocol
 from flyrig.running import replay_recording as replay_recording
 from flyrig.running import run_protocol as run_protocol
-from flyrig.superseded import analyze_many as analyze_many
-from flyrig.superseded import analyze_recording as analyze_recording
-from flyrig.superseded import levels_report as levels_report
-from flyrig.superseded import measure_recording as measure_recording
-from flyrig.superseded import quality_report as quality_report
+from flyrig.superseded.recordings import analyze_many as analyze_many
+from flyrig.superseded.recordings import analyze_recording as analyze_recording
+from flyrig.superseded.recordings import levels_report as levels_report
+from flyrig.superseded.recordings import measure_recording as measure_recording
+from flyrig.superseded.recordings import quality_report as quality_report
 from gui.shortcut import make_shortcut as make_shortcut
 from rig.config import BoardConfig as BoardConfig
 from rig.devices import Board as Board

@@ -129,7 +129,7 @@ def gaps_of(value):
 
 
 def gaps(name):
-    if getattr(getattr(flyrig, name), "__module__", "") == "flyrig.superseded":
+    if getattr(getattr(flyrig, name), "__module__", "").startswith("flyrig.superseded"):
         return (
             [] if "Superseded by" in getattr(flyrig, name).__doc__ else [f"{name}: its successor"]
         )

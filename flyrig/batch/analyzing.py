@@ -106,7 +106,9 @@ def compute_many(
         outcomes = {file: kept for file in files if (kept := store.get(file))}
     reused = len(outcomes)
     stamps = {file: store.stamp(file) for file in files if file not in outcomes}
-    task = partial(_computed, kind, settings)
+    # The files already keep every core busy.
+    alone = {"workers": 1} if "workers" in type(analysis).model_fields else {}
+    task = partial(_computed, kind, settings | alone)
     if scheduler and stamps:
         coming = on_cluster(task, list(stamps), scheduler)
     else:
@@ -134,7 +136,9 @@ def _computed(kind: str, settings: dict[str, Any], file: Path) -> dict[str, Any]
     """A result as JSON values, or why there is none."""
     try:
         result = compute_result(analysis_class(kind).of(**settings), file)
-        source = replace(result.dataset.source, played=(), response=result.dataset.output_name)
+        source = Source(file)
+        if result.datasets:
+            source = replace(result.dataset.source, played=(), response=result.dataset.output_name)
         return {
             "data": result.data,
             "numbers": plain(result.rows()),

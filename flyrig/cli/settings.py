@@ -127,6 +127,8 @@ def _with_options(body: Command, fields: dict[str, FieldInfo]) -> Command:
 
 
 def _option(name: str, field: FieldInfo) -> inspect.Parameter:
+    from analysis.settings import choices_of
+
     extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
     flags = str(extra.get("flag") or f"--{name.replace('_', '-')}").split()
     kind, text = _typer_type(field.annotation), f"{(field.description or '').rstrip('.')}."
@@ -135,8 +137,9 @@ def _option(name: str, field: FieldInfo) -> inspect.Parameter:
         flags = [f"{flags[0]}/--no-{flags[0][2:]}"]
     elif default in ("", None) or isinstance(default, tuple):
         kind, default = kind | None, None
-    if get_origin(field.annotation) is Literal:
-        text += f" One of {', '.join(map(str, get_args(field.annotation)))}."
+    is_literal = get_origin(field.annotation) is Literal
+    if choices := get_args(field.annotation) if is_literal else choices_of(field):
+        text += f" One of {', '.join(map(str, choices))}."
     option = typer.Option(*flags, metavar=str(extra.get("metavar") or "") or None, help=text)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]

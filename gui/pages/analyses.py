@@ -62,7 +62,7 @@ class AnalysesView(QWidget):
     def _offer(self, recording: Recording | None, offers: Sequence[Offer]) -> None:
         if recording is not self._recording:
             return
-        self._offers = {each.kind: each for each in offers}
+        self._offers = {each.key: each for each in offers}
         self.choice.clear()
         model = self.choice.model()
         assert isinstance(model, QStandardItemModel)
@@ -70,7 +70,7 @@ class AnalysesView(QWidget):
             model.appendRow(title := QStandardItem(f"— {group} —"))
             title.setEnabled(False)
             for each in own:
-                self.choice.addItem(each.title, each.kind)
+                self.choice.addItem(each.title, each.key)
         usual = recording and (recording.header.protocol or {}).get("result")
         kind = next((each for each in (self._wanted, usual) if each in self._offers), None)
         self.choice.setCurrentIndex(self.choice.findData(kind) if kind else 1)
@@ -84,8 +84,8 @@ class AnalysesView(QWidget):
     def _show_settings(self) -> None:
         offer = self._offers.get(self.choice.currentData())
         self._summary.say(offer.summary if offer else "Loading the analyses…")
-        if offer and offer.settings and offer.kind not in self._forms:
-            self._forms[offer.kind] = Form(offer.declaration())
+        if offer and offer.settings and offer.key not in self._forms:
+            self._forms[offer.key] = Form(offer.declaration())
         self._settings.takeWidget()
         if form := self.form:
             self._settings.setWidget(form)

@@ -1,10 +1,10 @@
-"""The names that `flyrig.compute` has replaced. Programs that use them keep working."""
+"""The earlier names of the measures, the light levels and quality."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from acquisition.computing import own_measure
 from acquisition.recording import Recording
@@ -13,17 +13,10 @@ from analysis.report import Report
 from analysis.view import View
 from flyrig.batch.analyzing import Batch, compute_many
 from flyrig.computing import compute, computed_report
+from flyrig.superseded import signal_settings
 
 if TYPE_CHECKING:
     from analysis.levels.four_steps import LevelsAnalysis
-
-
-def _signals(input_name: str, output_name: str) -> dict[str, Any]:
-    """The earlier defaults meant the light, if there is one, and the response."""
-    return {
-        "input_name": "" if input_name == "light" else input_name,
-        "output_name": "" if output_name == "voltage" else output_name,
-    }
 
 
 def measure_recording(
@@ -47,7 +40,7 @@ def analyze_recording(
     progress: Progress = no_progress,
 ) -> LevelsAnalysis:
     """Superseded by `compute("levels", recording)`, whose `details` this is."""
-    settings = _signals(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
     return compute("levels", recording, progress=progress, **settings).details
 
 
@@ -61,7 +54,7 @@ def levels_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("levels", path).report()`."""
-    settings = _signals(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
     return computed_report("levels", path, progress, figures, **settings)
 
 
@@ -75,7 +68,7 @@ def quality_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("quality", path).report()`."""
-    settings = _signals(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
     return computed_report("quality", path, progress, figures, **settings)
 
 
@@ -91,7 +84,7 @@ def analyze_many(
     progress: Progress = no_progress,
 ) -> Batch:
     """Superseded by `compute_many("levels", paths)`."""
-    settings = _signals(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
     return compute_many(
         "levels",
         paths,
