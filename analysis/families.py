@@ -4,6 +4,7 @@ import importlib
 import inspect
 import pkgutil
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -135,7 +136,31 @@ def fit_dataset(
     verdict = diagnose(kind, data, predicted, fit.model.parameter_count)
     problems = (*fit.problems, verdict) if verdict else fit.problems
     progress(1.0, "")
-    return Fit(fit.model.replace(**data.units), fit.chosen | {"nmse": error}, problems)
+    return Fit(
+        fit.model.replace(**data.units, findings=data.findings),
+        fit.chosen | {"nmse": error},
+        problems,
+    )
+
+
+def fit_with_options(
+    kind: str, data: Dataset, progress: Progress = no_progress, **options: int | None
+) -> Fit:
+    """`options` are the `degree`, `max_lag` and `terms` that kinds share, each None if open."""
+    known = settings_of(kind)
+    settings: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if "max_lag" in settings and "max_lag" not in known and "memory_s" in known:
+        settings["memory_s"] = settings.pop("max_lag") / data.rate_hz
+    if unknown := [name for name in settings if name not in known]:
+        raise DataError(f"--{unknown[0].replace('_', '-')} does not apply to {kind}. Leave it out.")
+    fit = fit_dataset(kind, data, progress=progress, **settings)
+    if len(data.levels) < 2 or families()[kind].adapts:
+        return fit
+    problem = (
+        f"One model spans ND {', '.join(f'{each:g}' for each in sorted(data.levels))}, though this "
+        "kind has no gain control. Add --nd to fit one level, or try --model gain-control."
+    )
+    return replace(fit, problems=(*fit.problems, problem))
 
 
 def _fitter(kind: str) -> Callable[..., Fit]:

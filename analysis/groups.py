@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from analysis.report import format_cell
 from analysis.source import Source
 
+OVER_CELLS = "Means ± standard errors over cells. A cell that has several files counts once."
+
 
 class Group(NamedTuple):
     """Cells that differ in any of these are never averaged together."""

@@ -8,6 +8,7 @@ from analysis.arrays import Progress, no_progress, part_of
 from analysis.comparison import Entry, Score, ceiling, score, try_kind
 from analysis.dataset import Dataset, light_repeats
 from analysis.errors import DataError
+from analysis.model import Fit
 from analysis.splitting import FITTED_SHARE, HeldOut, Split, split_dataset
 
 # So much of the light before a segment adapts its model. It is neither fitted nor judged.
@@ -39,20 +40,13 @@ def refit_segments(
     share: float = FITTED_SHARE,
     progress: Progress = no_progress,
 ) -> tuple[Entry, list[Segment]]:
-    """The model of all segments, and each segment. A rest of under half a segment joins the last.
+    """The model of all segments, and each segment.
 
     `data` is at the model's rate. The share `share` of each segment is fitted by both models.
     """
-    duration_s = len(data) / data.rate_hz
-    if not _SHORTEST_S <= every_s <= duration_s / 1.5:
-        raise DataError(
-            f"A record of {duration_s:.4g} s cannot be cut into segments of {every_s:g} s. "
-            f"Choose --every from {_SHORTEST_S:g} s to half the record."
-        )
+    spans = segment_spans(data, every_s)
     if not 0 < share < 1:
         raise DataError(f"The share to fit must lie between 0 and 1; got {share:g}.")
-    starts = [round(i * every_s * data.rate_hz) for i in range(int(duration_s / every_s + 0.5))]
-    spans = list(map(slice, starts, [*starts[1:], len(data)], strict=False))
     fitted, splits, segments = np.zeros(len(data), dtype=bool), {}, []
     for number, span in enumerate(spans):
         try:
@@ -63,8 +57,7 @@ def refit_segments(
             fitted |= split.fitted
             own = part_of(progress, number, 2 * len(spans))
             entry = try_kind(kind, _with_lead_in(split, span), own)
-        start_s, last_s = data.time_s[[span.start, span.stop - 1]].tolist()
-        segments.append(Segment(start_s, last_s + 1 / data.rate_hz, data.u[span].mean(), entry))
+        segments.append(Segment(*time_and_light(data, span), entry))
     if not splits:
         raise DataError(f"No segment can be fitted. {segments[0].refitted.failure}")
 
@@ -75,6 +68,34 @@ def refit_segments(
         result = None if predicted is None else score(predicted, split)
         segments[number] = replace(segments[number], fixed=result, ceiling=ceiling(split))
     return fixed, segments
+
+
+def segment_spans(data: Dataset, every_s: float) -> list[slice]:
+    """A rest of under half a segment joins the last."""
+    duration_s = len(data) / data.rate_hz
+    if not _SHORTEST_S <= every_s <= duration_s / 1.5:
+        raise DataError(
+            f"A record of {duration_s:.4g} s cannot be cut into segments of {every_s:g} s. "
+            f"Choose --every from {_SHORTEST_S:g} s to half the record."
+        )
+    starts = [round(i * every_s * data.rate_hz) for i in range(int(duration_s / every_s + 0.5))]
+    return list(map(slice, starts, [*starts[1:], len(data)], strict=False))
+
+
+def time_and_light(data: Dataset, span: slice) -> tuple[float, float, float]:
+    """A segment's start and end in its file, and its mean light."""
+    start_s, last_s = data.time_s[[span.start, span.stop - 1]].tolist()
+    return start_s, last_s + 1 / data.rate_hz, float(data.u[span].mean())
+
+
+def parameters_of(fit: Fit | None) -> dict[str, float]:
+    """A front end's, with the light's scale to which they refer; or a plugin model's own."""
+    if fit is None:
+        return {}
+    if front_end := getattr(fit.model, "front_end", None):
+        return {name: getattr(front_end, name) for name in ("light_scale", *front_end.fitted)}
+    own = {} if fit.model.is_built_in() else fit.model.model_dump(exclude={"rate_hz"})
+    return {name: value for name, value in own.items() if isinstance(value, float)}
 
 
 def _split_of(data: Dataset, span: slice, share: float) -> Split:

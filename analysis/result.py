@@ -63,6 +63,8 @@ class Declared(Protocol):
 
     def view(self, result: Result) -> View: ...
 
+    def __iter__(self) -> Iterator[tuple[str, Any]]: ...
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
@@ -104,6 +106,11 @@ class Result:
             if name == key or (isinstance(value, Number) and name == value.key):
                 return value
         raise KeyError(f"The result has no '{name}'. It has {', '.join(self.values)}.")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings that it was computed with."""
+        return dict(self.analysis)
 
     @property
     def dataset(self) -> Dataset:

@@ -48,6 +48,7 @@ def window_tools() -> Tools:
         result=lazily("acquisition.computing:final_view"),
         save_plot=lazily("flyrig.figures.view:save_plot"),
         save_notebook=lazily("flyrig.reports.notebook:save_notebook"),
+        save_twin=lazily("flyrig.twins:save_twin"),
         check_rig=lazily("flyrig.reports.rig:check_report"),
         calibrate_rig=lazily("flyrig.reports.rig:calibrate_report"),
     )

@@ -17,6 +17,7 @@ from acquisition.day.results import Results
 from acquisition.errors import FileError
 from acquisition.jobs import Job, Jobs
 from acquisition.recording import Recording
+from acquisition.twins import SavedTwin
 from analysis.errors import DataError
 from analysis.report import Report
 from analysis.view import View
@@ -39,6 +40,7 @@ class Tools:
     result: Callable[..., View | None]
     save_plot: Callable[..., None]
     save_notebook: Callable[..., Path]
+    save_twin: Callable[..., SavedTwin]
     check_rig: Callable[..., Report]
     calibrate_rig: Callable[..., Report]
 

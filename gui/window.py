@@ -14,7 +14,7 @@ from acquisition.day.settings import Settings
 from acquisition.jobs import Job, Jobs
 from acquisition.problem_report import save_problem_report
 from acquisition.toml_files import load_routine
-from acquisition.twins import SavedTwin, save_twin
+from acquisition.twins import SavedTwin
 from gui.context import Context, Page, Tools
 from gui.pages.browse import BrowsePage
 from gui.pages.edit import EditPage
@@ -155,7 +155,8 @@ class Window(QWidget):
 
     def make_twin(self, recording: Path) -> None:
         if not self.context.long_jobs.holds(self._fitting):
-            work, done = partial(save_twin, recording), partial(self._open_twin, recording)
+            work = partial(self.context.tools.save_twin, recording)
+            done = partial(self._open_twin, recording)
             job = Job(work, done, self.context.show_error, "Fitting a twin")
             self._fitting = self.context.long_jobs.submit(job)
 

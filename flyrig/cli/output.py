@@ -29,6 +29,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON documen
 ReportOption = Annotated[
     Path | None, typer.Option("--report", metavar="FILE.html", help="Write a report with figures.")
 ]
+SaveOption = Annotated[
+    Path | None, typer.Option("--save", metavar="MODEL.json", help="Where to save the model.")
+]
 RecordingFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A recording.")]
 DataFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording, or any file that import reads.")
@@ -45,18 +48,15 @@ AsRecorded = Annotated[
 
 
 class ListsKinds(typer.core.TyperCommand):
-    """Fills `{models}` and `{measures}` into its options' help, only when that is asked for."""
+    """Fills `{measures}` into its options' help, only when that is asked for."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         from analysis.catalogue import analyses
-        from analysis.families import families
 
         measures = [kind for kind, each in analyses().items() if each.group == "Measures"]
         for option in self.params:
             if isinstance(option, typer.core.TyperOption) and option.help:
-                option.help = option.help.format(
-                    models=", ".join(families()), measures=", ".join(measures)
-                )
+                option.help = option.help.format(measures=", ".join(measures))
         super().format_help(ctx, formatter)
 
 

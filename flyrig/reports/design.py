@@ -170,7 +170,7 @@ def _as_model(source: Model | str | Path, progress: Progress) -> Model:
         return load_model(source)
     if "twin" in (recording := open_recording(source)).model_names:
         return recording.model("twin")
-    from acquisition.twins import make_twin
+    from flyrig.superseded.models import make_twin
 
     return make_twin(recording, progress=lambda done, doing: progress(0.8 * done, doing)).model
 

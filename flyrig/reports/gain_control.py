@@ -12,6 +12,7 @@ from acquisition.old_menu import Analysis, has_pattern
 from analysis.arrays import FloatArray, Progress, no_progress
 from analysis.dataset import Dataset
 from analysis.errors import DataError
+from analysis.families import fit_with_options
 from analysis.gain_control.intervals import PARAMETERS, branch_intervals
 from analysis.gain_control.model import AdaptiveModel, with_gains
 from analysis.gain_control.trajectories import GainTrajectory, gain_trajectory
@@ -19,7 +20,7 @@ from analysis.model import Model
 from analysis.model_file import load_model
 from analysis.report import Cell, Picture, Report, Section, Table
 from flyrig.figures.gain_control import courses_figure, laws_figure
-from flyrig.reports.fitting import fit_file, fit_picture
+from flyrig.reports.fit import fit_picture
 from flyrig.reports.narmax import equation_section
 from flyrig.reports.overview import cautions_of
 from flyrig.reports.quality import with_quality
@@ -156,7 +157,7 @@ def _model_for(
     """The data at the model's rate, the model, the light that it starts from, and any problems."""
     kind = source.strip().lower().replace("_", "-")
     if kind in KINDS:
-        fit = fit_file(data, kind, lambda done, doing: progress(0.9 * done, doing))
+        fit = fit_with_options(kind, data, lambda done, doing: progress(0.9 * done, doing))
         return data, with_gains(fit.model), fit.chosen["adapted_to"], list(fit.problems)
     try:
         model = with_gains(load_model(source))

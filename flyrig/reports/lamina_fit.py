@@ -14,7 +14,7 @@ from analysis.errors import DataError, DivergenceError
 from analysis.model import Model
 from analysis.report import Picture, Report, Section, Table
 from analysis.scores import ERROR_OVER_FLOOR, NMSE_HELD_OUT, RELIABLE_NMSE
-from flyrig.reports.fitting import fit_picture
+from flyrig.reports.fit import fit_picture
 from flyrig.reports.lamina import SYNTHETIC, levels_light
 from flyrig.reports.overview import cautions_of
 from flyrig.reports.quality import with_quality, withholding

@@ -10,7 +10,7 @@ from analysis.model import Model
 from analysis.report import Picture, Section, Table
 
 if TYPE_CHECKING:
-    from analysis.narmax import NarmaxModel
+    from analysis.narmax import NarmaxModel, Validation
 
 
 def equation_section(model: NarmaxModel) -> Section:
@@ -26,17 +26,14 @@ def model_sections(
     from analysis.narmax import NarmaxModel
 
     assert isinstance(model, NarmaxModel)
-    sections = [equation_section(model), _residual_section(model, u, y, figures)]
-    return [*sections, _frequency_section(model, float(u.mean()), rate_hz)] if figures else sections
+    frequency = [_frequency_section(model, float(u.mean()), rate_hz)] if figures else []
+    return [equation_section(model), *frequency]
 
 
-def _residual_section(model: NarmaxModel, u: FloatArray, y: FloatArray, figures: bool) -> Section:
-    from analysis.narmax import validate_narmax
-
-    try:
-        result = validate_narmax(model, u, y)
-    except FitError:
-        return Section("Residuals", ["One-step predictions diverge, so there are none to test."])
+def residual_section(result: Validation | None, figures: bool) -> Section:
+    if result is None:
+        why = "One-step predictions diverge, or the record is too short, so there are none to test."
+        return Section("Residuals", [why])
     failed = [test.name for test in result.tests if not test.passed]
     verdict = (
         f"The residuals e fail these correlation tests: {'; '.join(failed)}. They hold something "

@@ -1,19 +1,35 @@
 """How well a twin stands in for its cell."""
 
-from analysis.dataset import Dataset
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from analysis.arrays import Progress
 from analysis.model import Fit
-from analysis.report import Cell, Picture, Report, Section, Table
+from analysis.report import Cell, Picture, Section, Table
+from analysis.result import Result
 from analysis.scores import ERROR_OVER_FLOOR, NMSE_FITTED
 from analysis.twin import Twin
 from analysis.twin.fitting import free_run
 from analysis.twin.light_range import LightRange
-from flyrig.reports.fitting import fit_picture
-from flyrig.reports.overview import cautions_of
-from flyrig.reports.quality import with_quality
+from flyrig.reports.fit import free_run_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def twin_report(name: str, fitted: Dataset, fit: Fit, figures: bool = True) -> Report:
-    """The errors, the light and the noise of a twin of the `fitted` data."""
+def title(result: Result) -> str:
+    return f"Twin of {result.dataset.source.name}"
+
+
+def figure(result: Result) -> Figure:
+    fit, fitted = result.details
+    inner = fit.model.model
+    return free_run_figure(fitted, free_run(Fit(inner, fit.chosen), fitted))
+
+
+def sections(result: Result, figures: bool, progress: Progress) -> list[Section]:
+    fit, fitted = result.details
     twin, chosen = fit.model, fit.chosen
     assert isinstance(twin, Twin) and twin.fitted_on
     seen, noise = twin.fitted_on, twin.noise
@@ -37,23 +53,14 @@ def twin_report(name: str, fitted: Dataset, fit: Fit, figures: bool = True) -> R
     parts.append(_light_text(seen.light))
     if figures:
         caption = "The cell, and its twin without noise in the same light."
-        parts.append(fit_picture(fitted, free_run(Fit(twin.model, chosen), fitted), caption))
+        parts.append(Picture.of(figure(result), caption))
     powers = sorted(zip(noise.light, noise.power, strict=True), reverse=True)
     noise_parts: list[str | Table | Picture] = [
         f"It has a time constant of {1000 * noise.time_constant_s:.2g} ms.",
-        Table(["Mean light", f"Power ({twin.output_unit}²)"], list(powers)),
+        Table(["Mean light", result["noise"]["power"].heading], list(powers)),
     ]
-    sections = [Section("Twin", parts), Section("Noise", noise_parts)]
-    if figures:
-        sections += twin.model.report_sections(fitted)
-    data = {
-        **{key: chosen[key] for key in ("kind", "nmse", "held_out_score", "held_out")},
-        **seen.model_dump(),
-        "noise": noise.model_dump(),
-        "problems": fit.problems,
-    }
-    cautions = list(dict.fromkeys([*cautions_of(fitted), *fit.problems]))
-    return with_quality(Report(f"Twin of {name}", sections, data, cautions), fitted)
+    inner = twin.model.report_sections(fitted) if figures else []
+    return [Section("Twin", parts), Section("Noise", noise_parts), *inner]
 
 
 def _light_text(light: LightRange) -> str:

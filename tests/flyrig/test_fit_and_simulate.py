@@ -6,7 +6,6 @@ import pytest
 import flyrig
 from analysis.families import KINDS
 from analysis.report import Picture
-from flyrig.reports.fitting import ANALYSES, fit_file
 from tests.analysis.narmax.systems import record
 
 
@@ -73,8 +72,8 @@ def test_one_level_of_a_recording_is_fitted_at_the_model_rate(cli, levels_record
 
 
 def test_several_levels_and_excluded_epochs_are_mentioned(levels_recording):
-    whole = flyrig.read_dataset(levels_recording).at_rate(20)
-    assert "spans ND 0, 1, 2, 3, 4" in fit_file(whole, "narmax", degree=1, max_lag=2).problems[-1]
+    whole = flyrig.compute("fit", levels_recording, model_rate_hz=20, degree=1, max_lag=2)
+    assert "spans ND 0, 1, 2, 3, 4" in whole.cautions[-1]
     flyrig.amend_recording(
         path := shutil.copy(levels_recording.path, "copy.h5"), excluded_epochs=[12]
     )
@@ -85,7 +84,7 @@ def test_several_levels_and_excluded_epochs_are_mentioned(levels_recording):
 
 def test_the_window_gets_the_equation_and_three_figures(cli, data, tmp_path):
     assert cli("import", data, "--out", "data.h5").status == 0
-    report = ANALYSES[0].run(tmp_path / "data.h5", lambda *_: None)
+    report = flyrig.compute("fit", tmp_path / "data.h5").report()
     parts = [part for section in report.sections for part in section.parts]
     assert sum(isinstance(part, Picture) for part in parts) == 3
     assert any(isinstance(part, str) and part.startswith("y(t) = ") for part in parts)

@@ -175,7 +175,6 @@ def test_a_twin_leaves_the_keys_with_the_rig_and_marks_its_files(rig, monkeypatc
 
     # Fitting a twin has its own tests.
     made = SavedTwin(simulated_rig().with_cell("erg-wild"), "The cell here is a model.")
-    monkeypatch.setattr("gui.window.save_twin", lambda *_: None)
     monkeypatch.setattr(rig.window.context.long_jobs, "submit", lambda job: job.on_done(made))
     original = record_flashes(rig).path
     rig.type(rig.window.record.rest.light, "2")

@@ -15,13 +15,14 @@ from flyrig.cli.output import (
     OutputName,
     Rate,
     ReportOption,
+    SaveOption,
     check_outputs,
     deliver,
-    progress_bar,
     run_report,
     say,
     write_columns,
 )
+from flyrig.cli.settings import run_analysis, with_settings
 
 
 def register(app: typer.Typer) -> None:
@@ -102,27 +103,17 @@ def lamina(
         say(f"Responses: {out}")
 
 
+@with_settings("twin")
 def twin(
-    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A recording of the cell.")],
-    save: Annotated[Path, typer.Option(metavar="TWIN.json", help="Where to write the twin.")],
-    kind: Annotated[
-        str | None,
-        typer.Option("--model", metavar="KIND", help="By default the best on held-out repeats."),
-    ] = None,
-    as_recorded: AsRecorded = False,
+    file: DataFile,
+    settings: dict[str, Any],
+    save: SaveOption = None,
     as_json: JsonOption = False,
     report: ReportOption = None,
 ) -> None:
     """Make a simulated cell from a recorded one, to try the next protocol on."""
-    check_outputs(save, report)
-    from acquisition.recording import open_recording
-    from acquisition.twins import twin_dataset, twin_for_rig
-    from flyrig.reports.twin import twin_report
-
-    recording = open_recording(file)
-    with progress_bar("Fitting") as progress:
-        data = twin_dataset(recording, as_recorded)
-        fit = twin_for_rig(recording, data, kind, progress)
-    fit.model.save(save)
-    deliver(twin_report(file.name, data, fit, figures=report is not None), as_json, report)
-    say(f'Try it with: flyrig run PROTOCOL --cell "{save}" --out FILE.h5')
+    result = run_analysis("twin", file, settings, as_json, report, save=save)
+    if save:
+        say(f'Try it with: flyrig run PROTOCOL --cell "{save}" --out FILE.h5')
+    elif result.models:
+        say("The twin was not saved; --save keeps it.")

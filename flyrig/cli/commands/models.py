@@ -2,81 +2,42 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from flyrig.cli.output import (
     ANALYSE,
-    AsRecorded,
     DataFile,
     InputName,
     JsonOption,
-    Level,
-    ListsKinds,
-    OutputName,
     Rate,
     ReportOption,
+    SaveOption,
     check_outputs,
-    deliver,
-    progress_bar,
     say,
     write_columns,
 )
+from flyrig.cli.settings import run_analysis, with_settings
 
 
 def register(app: typer.Typer) -> None:
     for command in (fit, simulate):
-        app.command(cls=ListsKinds, rich_help_panel=ANALYSE)(command)
+        app.command(rich_help_panel=ANALYSE)(command)
 
 
+@with_settings("fit")
 def fit(
     file: DataFile,
-    kind: Annotated[
-        str,
-        typer.Option(
-            "--model",
-            metavar="KIND",
-            help="One of {models}.",
-        ),
-    ],
-    save: Annotated[
-        Path | None, typer.Option(metavar="MODEL.json", help="Where to save the model.")
-    ] = None,
-    input_name: InputName = "light",
-    output_name: OutputName = "voltage",
-    rate: Rate = None,
-    model_rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="Take the data down to this rate first.")
-    ] = None,
-    nd: Level = None,
-    degree: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="The highest polynomial degree.")
-    ] = None,
-    max_lag: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="The longest lag, in the model's samples."),
-    ] = None,
-    terms: Annotated[int | None, typer.Option(metavar="N", min=1, help="How many terms.")] = None,
-    as_recorded: AsRecorded = False,
+    settings: dict[str, Any],
+    save: SaveOption = None,
     as_json: JsonOption = False,
     report: ReportOption = None,
 ) -> None:
     """Fit a model from one signal to another. It chooses whatever it is not told."""
-    from acquisition.datasets import read_dataset
-    from analysis.families import check_kind
-    from flyrig.reports.fitting import fit_file, fit_report
-
-    kind = check_kind(kind)
-    check_outputs(save, report)
-    data = read_dataset(file, input_name, output_name, rate, nd=nd, as_recorded=as_recorded)
-    data = data.at_rate(data.rate_hz if model_rate is None else model_rate)
-    with progress_bar(f"Fitting {kind}") as progress:
-        result = fit_file(data, kind, progress, degree=degree, max_lag=max_lag, terms=terms)
-    if save:
-        result.model.save(save)
-    deliver(fit_report(file.name, data, kind, result, figures=report is not None), as_json, report)
-    say(f"Model: {save}" if save else "The model was not saved; --save keeps it.")
+    result = run_analysis("fit", file, settings, as_json, report, save=save)
+    if result.models and not save:
+        say("The model was not saved; --save keeps it.")
 
 
 def simulate(
@@ -96,6 +57,7 @@ def simulate(
 
     from acquisition.formats.errors import MissingChoice
     from acquisition.formats.signals import read_signals
+    from analysis.findings import cautions_of_fit
     from analysis.model_file import load_model
     from analysis.twin import Twin
 
@@ -119,7 +81,10 @@ def simulate(
 
         u = resample_light(u, signals.rate_hz, rate_hz)
     time_s, voltage = np.arange(len(u)) / rate_hz, model.simulate(u, rate_hz)
-    for caution in model.cautions(u, rate_hz) if isinstance(model, Twin) else ():
+    of_light = model.cautions(u, rate_hz) if isinstance(model, Twin) else []
+    for caution in (*cautions_of_fit(model.findings), *of_light):
         say(f"Warning: {caution}")
     write_columns(out, {"time_s": time_s, "light": u, "voltage": voltage})
-    print(f"Wrote {out}: {len(u):,} samples at {rate_hz:g} Hz.")
+    own_unit = model.output_unit not in ("", "mV")
+    remark = f" The column voltage holds the response in {model.output_unit}." if own_unit else ""
+    print(f"Wrote {out}: {len(u):,} samples at {rate_hz:g} Hz.{remark}")

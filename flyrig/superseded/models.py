@@ -1,0 +1,138 @@
+"""The earlier names of the analyses that fit or run models."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from acquisition.paths import check_new_file
+from acquisition.recording import Recording
+from analysis.arrays import Progress, no_progress
+from analysis.errors import DataError
+from analysis.model import Fit, Model
+from analysis.report import Report
+from flyrig.computing import compute, computed_report
+from flyrig.superseded import signal_settings
+
+File = Recording | str | Path
+Files = File | Sequence[File]
+
+
+def _saving(
+    kind: str,
+    source: Any,
+    save: str | Path | None,
+    progress: Progress,
+    figures: bool,
+    **settings: Any,
+) -> Report:
+    if save is not None:
+        check_new_file(save)
+    result = compute(kind, source, progress=progress, **settings)
+    if save is not None:
+        result.model.save(save)
+    return result.report(figures)
+
+
+def make_twin(
+    recording: File,
+    *,
+    kind: str | None = None,
+    progress: Progress = no_progress,
+    as_recorded: bool = False,
+) -> Fit:
+    """Superseded by `compute("twin", recording).model`."""
+    result = compute("twin", recording, model=kind, as_recorded=as_recorded, progress=progress)
+    twin = result.model
+    return replace(result.details[0], model=twin)
+
+
+def compare_report(
+    path: File,
+    progress: Progress = no_progress,
+    kinds: Sequence[str] = (),
+    *,
+    input_name: str = "light",
+    output_name: str = "voltage",
+    rate_hz: float | None = None,
+    model_rate_hz: float | None = None,
+    nd: float | None = None,
+    fitted_share: float = 0.6,
+    workers: int | None = None,
+    save_best: str | Path | None = None,
+    as_recorded: bool = False,
+    figures: bool = True,
+) -> Report:
+    """Superseded by `compute("compare", path, models=kinds).report()`."""
+    return _saving(
+        "compare",
+        path,
+        save_best,
+        progress,
+        figures,
+        models=kinds,
+        rate_hz=rate_hz,
+        model_rate_hz=model_rate_hz,
+        nd=nd,
+        fitted_share=fitted_share,
+        workers=workers,
+        as_recorded=as_recorded,
+        **signal_settings(input_name, output_name),
+    )
+
+
+def compare_cells_report(
+    paths: Files,
+    progress: Progress = no_progress,
+    kinds: Sequence[str] = (),
+    *,
+    figures: bool = True,
+    **options: Any,
+) -> Report:
+    """Superseded by `compute("compare", paths, models=kinds).report()`, with a list of paths."""
+    if options.pop("save_best", None) is not None:
+        raise DataError("Each cell has its own best model. Save them one file at a time.")
+    options |= signal_settings(options.get("input_name", ""), options.get("output_name", ""))
+    files = [paths] if isinstance(paths, File) else list(paths)
+    return computed_report("compare", files, progress, figures, models=kinds, **options)
+
+
+def score_report(
+    model: Model | str | Path,
+    paths: Files,
+    progress: Progress = no_progress,
+    *,
+    input_name: str = "light",
+    output_name: str = "voltage",
+    rate_hz: float | None = None,
+    nd: float | None = None,
+    scale: float = 1.0,
+    as_recorded: bool = False,
+    figures: bool = True,
+) -> Report:
+    """Superseded by `compute("score", paths, model=model).report()`."""
+    settings = signal_settings(input_name, output_name) | {"as_recorded": as_recorded}
+    settings |= {"model": model, "rate_hz": rate_hz, "nd": nd, "scale": scale}
+    return computed_report("score", paths, progress, figures, **settings)
+
+
+def refit_report(
+    paths: Files,
+    progress: Progress = no_progress,
+    kind: str = "dwn",
+    *,
+    every_s: float = 60.0,
+    input_name: str = "light",
+    output_name: str = "voltage",
+    rate_hz: float | None = None,
+    model_rate_hz: float | None = None,
+    fitted_share: float = 0.6,
+    as_recorded: bool = False,
+    figures: bool = True,
+) -> Report:
+    """Superseded by `compute("refit", paths, model=kind).report()`."""
+    settings = signal_settings(input_name, output_name) | {"as_recorded": as_recorded}
+    settings |= {"rate_hz": rate_hz, "model_rate_hz": model_rate_hz, "fitted_share": fitted_share}
+    return computed_report(
+        "refit", paths, progress, figures, model=kind, every_s=every_s, **settings
+    )
