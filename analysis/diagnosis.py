@@ -3,45 +3,12 @@
 import numpy as np
 
 from analysis.arrays import FloatArray
-from analysis.coherence import Bands
 from analysis.dataset import Dataset
-from analysis.errors import DataError, FitError, SearchError, UndrivenError
+from analysis.errors import FitError, SearchError, UndrivenError
+from analysis.quality.drive import input_drives
 from analysis.scores import nmse
 
 _USELESS_NMSE = 0.9
-# In standard deviations of chance. The choice of the best delay adds about one.
-_SIGNIFICANT = 6.0
-# A band with less than this share of the input's mean power holds the monitor's noise and hum.
-_FAINT_BAND = 1e-3
-# Below this share of the median light, its logarithm turns linear.
-_KNEE = 0.01
-
-
-def input_drives(data: Dataset) -> bool:
-    """Whether the response is coherent with the input, its logarithm or its square.
-
-    No model is involved. Both signals are differenced, so that a drift proves nothing. Between
-    independent signals, -(n - 1)·ln(1 - γ²) of a band of n lines is exponential with mean 1.
-    """
-
-    def changes(values: FloatArray) -> FloatArray:
-        return np.concatenate([np.diff(values[trial]) for trial in data.trials])
-
-    try:
-        bands = Bands(len(changes(data.y)), data.rate_hz)
-    except DataError:
-        return False
-    response = bands.transform(changes(data.y))
-    logarithm = np.arcsinh(data.u / (_KNEE * np.median(np.abs(data.u)) or 1.0))
-    for drive in (data.u, logarithm, (data.u - data.u.mean()) ** 2):
-        lines = bands.transform(changes(drive))
-        power, whole = bands.power(lines), bands.power(response)
-        lit = (power > _FAINT_BAND * power.mean()) & (whole > 0)
-        left = bands.power(bands.unexplained(bands.aligned(lines, response), response))
-        evidence = (1 - bands.estimates[lit]) * np.log(left[lit] / whole[lit] + 1e-12)
-        if np.sum(evidence - 1) > _SIGNIFICANT * np.sqrt(lit.sum() + 1):
-            return True
-    return False
 
 
 def failure(name: str, data: Dataset, cause: str) -> FitError:

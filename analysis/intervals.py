@@ -56,10 +56,12 @@ def jackknife_interval[T: (float, FloatArray)](
 
 
 def leave_one_out(
-    estimate: Callable[[FloatArray], float | FloatArray | None], samples: FloatArray
+    estimate: Callable[[FloatArray], float | FloatArray | None],
+    samples: FloatArray,
+    most_groups: int = _MOST_GROUPS,
 ) -> FloatArray:
-    """The estimate without each sample in turn or, of over 12, each run of them. None is NaN."""
-    groups = min(len(samples), _MOST_GROUPS)
+    """The estimate without each sample in turn or, of many, each run of them. None is NaN."""
+    groups = min(len(samples), most_groups)
     group_of = np.arange(len(samples)) * groups // len(samples)
     found = [estimate(samples[group_of != group]) for group in range(groups)]
     return np.array(np.broadcast_arrays(*(np.nan if x is None else x for x in found)), np.float64)

@@ -6,11 +6,11 @@ from scipy import ndimage
 from analysis.arrays import BoolArray, FloatArray, runs
 from analysis.conductance.fitting import fit_conductance
 from analysis.dataset import Dataset
-from analysis.diagnosis import input_drives
 from analysis.errors import UndrivenError
 from analysis.findings import Finding
 from analysis.measures.cleaning import smooth, spread
 from analysis.model import Fit, Model
+from analysis.quality.drive import input_drives
 from analysis.twin.fitting import free_run
 
 # The twins of `microvillar` and of both real flies' twins stay under 2 mV, smoothed over this time.

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from analysis.arrays import FloatArray
-from analysis.dataset import light_repeats
+from analysis.dataset import Dataset, light_repeats
 from analysis.errors import DataError, DivergenceError, FitError
-from analysis.levels.evidence import UNDRIVEN, latency, light_explains, light_explains_repeats
 from analysis.levels.level import Level
 from analysis.levels.variability import repeat_power
 from analysis.narmax import NarmaxModel, fit_common_narmax, fit_narmax
@@ -24,6 +23,7 @@ from analysis.narmax.refinement import FeedbackLoop
 from analysis.narmax.structure import err_order
 from analysis.narmax.terms import OUTPUT, term_text
 from analysis.narmax.trials import RegressionData, as_trials
+from analysis.quality.drive import UNDRIVEN, light_drives
 from analysis.scores import RELIABLE_NMSE, nmse
 from analysis.splitting import spread
 
@@ -48,6 +48,7 @@ _SAME_LIGHT = 0.01
 # A reliable model misses at most this share of the repeatable response. The real flies' miss 0.04.
 _MOST_MISSED = 1 / 3
 
+_LONGEST_LATENCY_S = 0.25
 _FEWEST_SAMPLES = 60
 _MOST_SAMPLES = 16_000
 
@@ -138,14 +139,15 @@ class LevelSplit:
             return math.inf
         return nmse(trials[1][:, model.memory :], predicted[:, model.memory :])
 
-    def uses_light(self, model: NarmaxModel) -> bool:
-        """Whether what the light adds to the model's free run explains the held-out trials."""
-        u, y = self.held_out
-        run = self.predictions(model, self.held_out)
-        with suppress(DivergenceError):
-            run -= self.predictions(model, (np.full_like(u, self.mean_light), y))
-        light = u if self.noise_floor is None else np.broadcast_to(u.mean(axis=0), u.shape)
-        return light_explains(light, y, run, self.rate_hz)
+    @cached_property
+    def is_driven(self) -> bool:
+        """Whether the light drove the response, and not hum, drift or crosstalk."""
+        return trials_are_driven(*self.trials, self.rate_hz)
+
+
+def trials_are_driven(u: FloatArray, y: FloatArray, rate_hz: float) -> bool:
+    """`light_drives`, for trials shaped (trials, samples) that need not follow each other."""
+    return light_drives(Dataset.of(u.ravel(), y.ravel(), rate_hz, range(0, y.size, y.shape[1])))
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,7 @@ def _why_unreliable(scored: ScoredModel, split: LevelSplit) -> str:
     error, floor = scored.nmse_mpo, split.noise_floor
     missed = 0.0 if floor is None else (error - floor) / max(1 - floor, 1e-9)
     if error <= RELIABLE_NMSE and missed <= _MOST_MISSED:
-        return "" if split.uses_light(scored.model) else UNDRIVEN
+        return "" if split.is_driven else UNDRIVEN
     result = f"has a free-run NMSE of {error:.2f}" if math.isfinite(error) else "diverges"
     result = f"the best model {result} on held-out data"
     if error > RELIABLE_NMSE:
@@ -183,7 +185,7 @@ def _why_unreliable(scored: ScoredModel, split: LevelSplit) -> str:
         return f"{result}. Without repeats, noise cannot be told from a poor model"
     if floor > RELIABLE_NMSE or missed <= _MOST_MISSED:
         return f"the response is too noisy. Its noise floor is {floor:.2g}, and {result}"
-    if not light_explains_repeats(*split.trials, split.rate_hz):
+    if not split.is_driven:
         return UNDRIVEN
     return f"the model falls short, not the data. The noise floor is {floor:.2g}, but {result}"
 
@@ -269,6 +271,17 @@ def _exchanged_if_better(model: NarmaxModel, split: LevelSplit) -> NarmaxModel:
 
 def input_lags(splits: Sequence[LevelSplit]) -> tuple[int, ...]:
     """Up to twelve lags that reach past the response's peak: 1 to 12 for a fly's."""
-    peak = max(latency(*split.training, split.rate_hz) for split in splits)
+    peak = max(_latency(*split.training, split.rate_hz) for split in splits)
     longest = max(_INPUT_LAGS, round(1.2 * peak))
     return tuple(map(round, np.linspace(0 if peak < 3 else 1, longest, _INPUT_LAGS)))
+
+
+def _latency(u: FloatArray, y: FloatArray, rate_hz: float) -> int:
+    """The samples from a change of light to the peak of the linear response, of either sign."""
+    length = u.shape[1]
+    light, response = (fft.rfft(each - each.mean(), 2 * length) for each in (u, y))
+    power = (np.abs(light) ** 2).mean(axis=0)
+    # Partly whitened, so that slow light does not smear the peak nor fast noise make one.
+    cross = (light.conj() * response).mean(axis=0) / (power + power.mean() + 1e-300)
+    longest = min(round(_LONGEST_LATENCY_S * rate_hz), length // 8)
+    return int(np.abs(fft.irfft(cross)[: longest + 1]).argmax())

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.errors import DataError, FitError
-from analysis.levels.evidence import light_explains_repeats
+from analysis.intervals import leave_one_out
 from analysis.levels.level import Level
-from analysis.levels.local import LevelSplit, fit_levels
+from analysis.levels.local import LevelSplit, fit_levels, trials_are_driven
 from analysis.levels.variability import repeat_power, snr_interval
 from analysis.scores import RELIABLE_NMSE
 
@@ -25,7 +25,7 @@ def snr_settled(level: Level, tolerance: float) -> str | None:
     if not level.adapted or len(y) < 3:
         return None
     snr = repeat_power(y).snr
-    others = np.array([repeat_power(np.delete(y, index, axis=0)).snr for index in range(len(y))])
+    others = leave_one_out(lambda part: repeat_power(part).snr, y, most_groups=len(y))
     change = 0.0 if np.isinf(snr) else np.abs(others - snr).max() / (1 + snr)
     if change < tolerance and not _is_interference(level, snr):
         return f"the SNR is {snr:.3g}, and no one repeat changes it by more than {change:.1%}."
@@ -53,7 +53,7 @@ def model_settled(level: Level, tolerance: float) -> str | None:
     except DataError, FitError:
         return None
     change = np.sqrt(np.mean((first - second) ** 2)) / 2 / level.y.std()
-    if change < tolerance and split.uses_light(models[0]):
+    if change < tolerance and split.is_driven:
         return f"the models of the odd and even repeats agree within {change:.1%}."
     return None
 
@@ -66,4 +66,4 @@ def _is_interference(level: Level, snr: float) -> bool:
         return True
     if (u := level.u) is None or u.mean(axis=0).var() <= u.var(axis=0, ddof=1).mean():
         return False
-    return not light_explains_repeats(u, level.y, level.model_rate_hz)
+    return not trials_are_driven(u, level.y, level.model_rate_hz)

@@ -35,7 +35,9 @@ _PERIODIC, _LONGEST_PERIOD_S = 0.8, 0.5
 
 def has_crosstalk(data: Dataset, spans: list[slice]) -> list[bool]:
     """For each span. What stands out in all of them together counts for each."""
-    u, y = high_passed(data, data.u), high_passed(data, data.y)
+    u, y = np.zeros((2, len(data)))
+    for span in spans:
+        u[span], y[span] = (high_passed(data, x, span) for x in (data.u, data.y))
     telling = [
         span
         for span in spans

@@ -21,13 +21,16 @@ _SPECTRUM_S = 2.0
 def hum_in(data: Dataset, least: float = 0.0, mains_hz: Sequence[float] = MAINS_HZ) -> Hum | None:
     """The hum in the usable samples, if its amplitude is at least `least`."""
     # Between pulses the hum shows by itself, while a filter fitted to them would take it up.
-    varying = [span for span in segments(data) if not is_pulsed(data.u[span])]
+    varying = np.zeros(len(data), dtype=bool)
+    for span in segments(data):
+        varying[span] = not is_pulsed(data.u[span])
+    driven = data.replace(usable=data.usable & varying)
     lines, hum = _LightLines(data), None
     # The filter takes up some of any hum that is locked to the light, so it is fitted twice.
-    for _ in range(2 if varying else 1):
-        cleaner = data.replace(y=data.y - hum.waveform) if hum else data
+    for _ in range(2 if varying.any() else 1):
+        cleaner = driven.replace(y=data.y - hum.waveform) if hum else driven
         hum = find_hum(
-            data.y - explained(cleaner, varying) if varying else data.y,
+            data.y - explained(cleaner),
             data.rate_hz,
             stretches=data.stretches,
             usable=data.usable,

@@ -14,6 +14,7 @@ from analysis.quality import cell_loss, clipping, light_response
 from analysis.quality.artefacts import find_artefacts
 from analysis.quality.crosstalk import has_crosstalk
 from analysis.quality.drift import find_drift
+from analysis.quality.drive import Drive, light_drives
 from analysis.quality.hum import hum_in
 from analysis.quality.light_response import LinearResponse
 from analysis.quality.rundown import find_rundown
@@ -170,24 +171,24 @@ class _Judge:
 
     def response(self) -> None:
         data, stride = light_response.slowed(self.data)
-        responses = light_response.linear_responses(data)
-        responses = [each for each in responses if not self._other_input[::stride][each.span].any()]
-        if sum(len(each.predicted) for each in responses) < _ENOUGH_S * data.rate_hz:
+        spans = light_response.modulated_segments(data)
+        drives = [Drive(data, x) for x in spans if not self._other_input[::stride][x].any()]
+        if sum(each.span.stop - each.span.start for each in drives) < _ENOUGH_S * data.rate_hz:
             return
-        crosstalk = [False] * len(responses)
+        crosstalk = [False] * len(drives)
         if self._has_latency:
-            crosstalk = has_crosstalk(data, [each.span for each in responses])
-        spans = [slice(r.span.start * stride, r.span.stop * stride) for r in responses]
-        self._flag_crosstalk(
-            list(itertools.compress(spans, crosstalk)),
-            list(itertools.compress(responses, crosstalk)),
-        )
+            crosstalk = has_crosstalk(data, [each.span for each in drives])
+        spans = [slice(x.span.start * stride, x.span.stop * stride) for x in drives]
+        self._responses = [replace(d.linear, span=x) for d, x in zip(drives, spans, strict=True)]
+        self._flag_crosstalk(list(itertools.compress(self._responses, crosstalk)))
+        # A response that only looks like crosstalk is not held against the cell, unless the
+        # crosstalk is shown, or a cell could not look like that in this light.
+        may_be_crosstalk = self._has_latency and "crosstalk" not in self._overruled
         driven = [
-            each.is_driven(has and "crosstalk" not in self._overruled)
-            for each, has in zip(responses, crosstalk, strict=True)
+            each.is_delayed if may_be_crosstalk and (has or each.shows_delay) else each.follows
+            for each, has in zip(drives, crosstalk, strict=True)
         ]
-        self._responses = [replace(r, span=x) for r, x in zip(responses, spans, strict=True)]
-        self._flag_silence(spans, responses, driven)
+        self._flag_silence(driven)
         if "no-response" not in self._overruled:
             visits = []
             for visit in self.data.visits:
@@ -224,27 +225,23 @@ class _Judge:
                 continue
             if loss := cell_loss.lost_response(self.data, visit):
                 usable = self.data.usable & (np.arange(len(self.data)) >= visit.stop)
-                later = light_response.linear_responses(
-                    light_response.slowed(self.data.replace(usable=usable))[0]
-                )
-                if not any(each.is_driven(with_crosstalk=True) for each in later):
+                if not light_drives(self.data.replace(usable=usable)):
                     self.findings = [each for each in self.findings if each.kind != "cell-lost"]
                     self._exclude("cell-lost", slice(loss.sample, len(self.data)), loss.text)
                     return
 
-    def _flag_crosstalk(self, spans: list[slice], responses: list[LinearResponse]) -> None:
-        if not spans:
+    def _flag_crosstalk(self, responses: list[LinearResponse]) -> None:
+        if not responses:
             return
         rms = math.sqrt(np.median([each.instant_power for each in responses]))
         text = f"{self._size(rms)} rms follows the light with no delay, which no cell can do."
-        for span, each in zip(spans, responses, strict=True):
+        for each in responses:
             harmful = rms > _HARMFUL_CROSSTALK * math.sqrt(each.power)
-            self._flag("crosstalk", span, text, EVERYTHING if harmful else ("information",))
+            self._flag("crosstalk", each.span, text, EVERYTHING if harmful else ("information",))
 
-    def _flag_silence(
-        self, spans: list[slice], responses: list[LinearResponse], driven: list[bool]
-    ) -> None:
+    def _flag_silence(self, driven: list[bool]) -> None:
         """Dim light may give no response. It is a fault only where the cell must have answered."""
+        responses, spans = self._responses, [each.span for each in self._responses]
         lights = [float(self.data.u[span].std()) for span in spans]
         enough = [
             light * next(times for least, times in _ENOUGH_LIGHT if each.strength > least)
@@ -256,7 +253,7 @@ class _Judge:
             self._flag("no-response", slice(0, len(self.data)), text, EVERYTHING)
         for span, light, each, flag in zip(spans, lights, responses, driven, strict=True):
             # A saturated cell answers little, but does answer.
-            silent = not flag and (each.strength < _SILENT or each.is_driven(with_crosstalk=False))
+            silent = not flag and (each.strength < _SILENT or each.is_significant)
             silent &= span.stop - span.start >= ADAPTING_S * self.data.rate_hz
             if enough and silent and light > 0.9 * min(enough):
                 self._flag("no-response", span, text, EVERYTHING)

@@ -1,16 +1,15 @@
-"""What the light explains of the response: the evidence that it drove the cell.
+"""What a linear filter of the light explains of the response, and what chance would.
 
-It is judged against the same statistic at lags where the light can have had no effect, so that
-neither coloured noise nor anything else that is locked to the repeats passes for a response.
+Chance is the same statistic at lags where the light can have had no effect, so that neither
+coloured noise nor anything else that is locked to the repeats passes for a response.
 """
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg, ndimage, special
 
 from analysis.arrays import FloatArray
 from analysis.dataset import Dataset
@@ -20,17 +19,17 @@ from analysis.measures.cleaning import spread
 _LONGEST_SEGMENT_S, _SHORTEST_SEGMENT_S = 30.0, 0.5
 _HIGH_PASS_S, MEMORY_S, WHITENING_S = 1.0, 0.1, 0.01
 _NULL_LAGS_S = (0.15, 0.9)
-_NULL_SHIFTS = 8
+_NULL_SHIFTS, _SMOOTHED_BINS = 8, 17
 _RIDGE = 1e-6
 _FASTEST_HZ = 2500.0
+# A slower record is of a slower system, and the times above then count as so many samples.
+_SLOWEST_HZ = 100.0
+_FEWEST_SAMPLES, _SAMPLES_PER_LAG = 50, 10
 
 # Crosstalk has died away after this time.
 _CROSSTALK_TAIL_S = 0.003
-# Slow noise leaves a filter of 0.1 s four degrees of freedom or more, and F(4, 60) exceeds 6 in
-# under 1 case in 2,000.
-_DRIVEN_RATIO = 6.0
-# What is left of crosstalk beyond its tail, as a share of its power, with a wide margin.
-_CROSSTALK_LEAK = 0.05
+# With 5 degrees of freedom or more, noise exceeds this many times its mean as seldom as this.
+_SIGNIFICANT_RATIO, _FALSE_ALARMS = 6.0, 1e-5
 _LEAST_CONTRAST = 0.02
 _MOST_DEVIATIONS = 4.0
 
@@ -46,8 +45,6 @@ class LinearResponse:
     """Of the filter's first 3 ms."""
 
     power: float
-    late_power: float
-    """What the later lags explain that those first ones cannot."""
 
     chance_power: float
     """What such a filter explains of the residual when the light is shifted in time."""
@@ -57,11 +54,12 @@ class LinearResponse:
         """How many times chance the filter explains."""
         return self.power / self.chance_power if self.chance_power else math.inf
 
-    def is_driven(self, with_crosstalk: bool) -> bool:
-        if not with_crosstalk:
-            return self.power > _DRIVEN_RATIO * self.chance_power
-        leak = _CROSSTALK_LEAK * self.instant_power
-        return self.late_power > _DRIVEN_RATIO * self.chance_power + leak
+    @property
+    def is_significant(self) -> bool:
+        return self.exceeds_chance_by(0.0)
+
+    def exceeds_chance_by(self, power: float) -> bool:
+        return self.power > _SIGNIFICANT_RATIO * self.chance_power + power
 
 
 def segments(data: Dataset) -> list[slice]:
@@ -71,21 +69,37 @@ def segments(data: Dataset) -> list[slice]:
         edges |= {visit.starts[0] for visit in data.visits} | {v.stop for v in data.visits[-1:]}
     found: list[slice] = []
     for start, stop in itertools.pairwise(sorted(edges)):
-        count = math.ceil((stop - start) / data.rate_hz / _LONGEST_SEGMENT_S - 1e-6)
+        count = math.ceil((stop - start) / _pace(data.rate_hz) / _LONGEST_SEGMENT_S - 1e-6)
         cuts = np.linspace(start, stop, count + 1).round().astype(int).tolist()
         found += itertools.starmap(slice, itertools.pairwise(cuts))
     return found
 
 
-def high_passed(data: Dataset, values: FloatArray) -> FloatArray:
-    """Less the running mean of a second within each trial, and zero where nothing is usable."""
-    width, result = round(_HIGH_PASS_S * data.rate_hz) | 1, np.zeros(len(data))
-    edges = [segment.start for segment in segments(data)]
+def varying_segments(data: Dataset) -> list[slice]:
+    """Those with enough usable samples for a filter, in which the input is not constant."""
+    inputs = ((span, data.u[span][data.usable[span]]) for span in segments(data))
+    return [span for span, u in inputs if len(u) >= _FEWEST_SAMPLES and np.ptp(u)]
+
+
+def modulated_segments(data: Dataset) -> list[slice]:
+    """Those that hold half a second or more of a light stimulus."""
+    return [
+        span
+        for span in varying_segments(data)
+        if data.usable[span].sum() >= _SHORTEST_SEGMENT_S * data.rate_hz
+        and is_modulated(data.u[span][data.usable[span]])
+    ]
+
+
+def high_passed(data: Dataset, values: FloatArray, span: slice) -> FloatArray:
+    """A segment less the running mean of a second within each trial; zero where not usable."""
+    width, result = round(_HIGH_PASS_S * _pace(data.rate_hz)) | 1, np.zeros(span.stop - span.start)
     for trial in data.trials:
-        cuts = [trial.start, *(e for e in edges if trial.start < e < trial.stop), trial.stop]
-        for start, stop in itertools.pairwise(cuts):
-            part = values[start:stop]
-            result[start:stop] = part - ndimage.uniform_filter1d(part, width, mode="reflect")
+        start, stop = max(trial.start, span.start), min(trial.stop, span.stop)
+        if start < stop:
+            part = values[start:stop] - values[start]
+            slow = ndimage.uniform_filter1d(part, width, mode="reflect")
+            result[start - span.start : stop - span.start] = part - slow
     return result
 
 
@@ -99,27 +113,15 @@ def is_modulated(light: FloatArray) -> bool:
     return bool(is_smooth or 1.5 * sd < mean < 10 * sd or light.max() > mean + 10 * sd)
 
 
-def linear_responses(data: Dataset) -> list[LinearResponse]:
-    """One for each segment in which the light is modulated."""
-    u, y = high_passed(data, data.u), high_passed(data, data.y)
-    return [
-        _fitted(span, u[span], _winsorised(y[span], data.u[span]), data.rate_hz)
-        for span in segments(data)
-        if data.usable[span].sum() >= max(_SHORTEST_SEGMENT_S * data.rate_hz, 50)
-        and is_modulated(data.u[span][data.usable[span]])
-        and u[span].any()
-    ]
-
-
-def explained(data: Dataset, spans: Sequence[slice]) -> FloatArray:
-    """What a linear filter makes of the light in these segments, at the data's own rate."""
-    wanted = np.zeros(len(data), dtype=bool)
-    for span in spans:
-        wanted[span] = True
-    slow, stride = slowed(data.replace(usable=data.usable & wanted))
+def explained(data: Dataset) -> FloatArray:
+    """What a linear filter makes of the light wherever that is usable, at the data's own rate."""
+    slow, stride = slowed(data)
     predicted = np.zeros(len(slow))
-    for each in linear_responses(slow):
-        predicted[each.span] = each.predicted
+    for span in modulated_segments(slow):
+        u, y = (high_passed(slow, x, span) for x in (slow.u, slow.y))
+        limit = outlier_limit(y, slow.u[span])
+        taps = _filter(u, y.clip(-limit, limit), slow.rate_hz)[0]
+        predicted[span] = convolved(u, taps) * (y != 0)
     if stride == 1:
         return predicted
     centres = np.arange(len(slow)) * stride + (stride - 1) / 2
@@ -143,32 +145,65 @@ def slowed(data: Dataset) -> tuple[Dataset, int]:
     return slow.replace(usable=usable.all(axis=1), visits=tuple(visits)), stride
 
 
-def _winsorised(y: FloatArray, light: FloatArray) -> FloatArray:
-    """On a background, an onset transient would outweigh a few seconds of the response."""
+def outlier_limit(y: FloatArray, light: FloatArray) -> float:
+    """Where to winsorise a high-passed response.
+
+    On a background, an onset transient would outweigh a few seconds of the response.
+    """
     if light.std() > light.mean() or not y.any():
-        return y
-    limit = _MOST_DEVIATIONS * spread(y[y != 0])
-    return y.clip(-limit, limit) if limit else y
+        return math.inf
+    return _MOST_DEVIATIONS * spread(y[y != 0]) or math.inf
 
 
-def _fitted(span: slice, u: FloatArray, y: FloatArray, rate_hz: float) -> LinearResponse:
-    lags, tail = max(round(MEMORY_S * rate_hz), 4), int(_CROSSTALK_TAIL_S * rate_hz) + 1
-    factor = linalg.cholesky(linalg.toeplitz(autocorrelation(u, lags)), lower=True)
-    orthogonal = linalg.solve_triangular(factor, correlation(u, y, lags)[:lags], lower=True)
-    taps = linalg.solve_triangular(factor.T, orthogonal)
+def fit_response(span: slice, u: FloatArray, y: FloatArray, rate_hz: float) -> LinearResponse:
+    """From a segment's high-passed input and response."""
+    taps, factor = _filter(u, y, rate_hz)
+    lags, tail = len(taps), int(_CROSSTALK_TAIL_S * rate_hz) + 1
     predicted = convolved(u, taps) * (y != 0)
-    shifts = np.linspace(*null_lags(len(u), rate_hz), _NULL_SHIFTS).astype(int)
-    left = correlation(u, y - predicted, shifts[-1] + lags)
+    shifts = np.linspace(*null_lags(len(u), _pace(rate_hz)), _NULL_SHIFTS).astype(int)
+    residual = y - predicted
+    left = correlation(u, residual, shifts[-1] + lags)
     shifted = left[np.add.outer(np.arange(lags), np.r_[shifts, -shifts - lags])]
-    chance = np.square(linalg.solve_triangular(factor, shifted, lower=True)).sum(axis=0).mean()
+    chances = np.square(linalg.solve_triangular(factor, shifted, lower=True)).sum(axis=0)
+    # A shifted light overlaps less of the response.
+    overlaps = len(u) - np.tile(shifts, 2) - lags / 2
     return LinearResponse(
         span,
         predicted,
         float(np.convolve(u, taps[:tail]).var()),
-        float(orthogonal @ orthogonal / len(u)),
-        float(orthogonal[tail:] @ orthogonal[tail:] / len(u)),
-        float(chance / len(u)),
+        float(np.square(taps @ factor).sum() / len(u)),
+        max(float(np.mean(chances / overlaps)), _expected_of_noise(u, residual, factor)),
     )
+
+
+def _expected_of_noise(u: FloatArray, residual: FloatArray, factor: FloatArray) -> float:
+    """What the filter explains of noise with the residual's smoothed spectrum (Bartlett's formula).
+
+    Shifts show too little where the light is a sinusoid, as the fit has emptied its very line.
+    """
+    length = fft.next_fast_len(len(u) + len(factor), real=True)
+    light, noise = np.abs(fft.rfft([u, residual], length)) ** 2
+    noise = ndimage.uniform_filter1d(noise, _SMOOTHED_BINS, mode="mirror")
+    covariance = linalg.toeplitz(fft.irfft(light * noise, length)[: len(factor)])
+    shares = linalg.cho_solve((factor, True), covariance)
+    if (total := float(np.trace(shares))) <= 0:
+        return 0.0
+    # Slow noise has few degrees of freedom, in the filter and beside it, and so a long tail.
+    power, freedom = total / len(u) ** 2, max(total**2 / np.sum(shares * shares.T), 1.0)
+    others = max(freedom * (np.mean(residual**2) / power - 1), 1.0)
+    tail = special.fdtri(freedom, others, 1 - _FALSE_ALARMS) / _SIGNIFICANT_RATIO
+    return float(power * max(tail, 1.0))
+
+
+def _filter(u: FloatArray, y: FloatArray, rate_hz: float) -> tuple[FloatArray, FloatArray]:
+    """The least-squares taps, and the Cholesky factor of the input's autocorrelation."""
+    lags = max(min(round(MEMORY_S * _pace(rate_hz)), len(u) // _SAMPLES_PER_LAG), 2)
+    factor = linalg.cholesky(linalg.toeplitz(autocorrelation(u, lags)), lower=True)
+    return linalg.cho_solve((factor, True), correlation(u, y, lags)[:lags]), factor
+
+
+def _pace(rate_hz: float) -> float:
+    return max(rate_hz, _SLOWEST_HZ)
 
 
 def null_lags(samples: int, rate_hz: float) -> tuple[int, int]:
@@ -186,7 +221,7 @@ def autocorrelation(values: FloatArray, lags: int) -> FloatArray:
     length = fft.next_fast_len(len(values) + lags, real=True)
     spectrum = fft.rfft(values, length)
     moments = fft.irfft(spectrum.real**2 + spectrum.imag**2, length)[:lags]
-    moments[0] *= 1 + _RIDGE
+    moments[0] = moments[0] * (1 + _RIDGE) or 1.0
     return np.asarray(moments)
 
 

@@ -197,7 +197,7 @@ def _fading_plateaus(data: Dataset, visits: list[Visit]) -> Rundown | None:
 
 def _falling_gain(data: Dataset, responses: list[LinearResponse]) -> Rundown | None:
     """Without repeats: the response's size in each segment, beside its light's mean and spread."""
-    parts = [each for each in responses[1:] if each.is_driven(with_crosstalk=False)]
+    parts = [each for each in responses[1:] if each.is_significant]
     if len(parts) < _FEWEST_SEGMENTS or len(data.levels) > 1:
         return None
     lights = [(1, *np.log([data.u[x.span].mean(), data.u[x.span].std()])) for x in parts]

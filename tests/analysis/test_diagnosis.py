@@ -1,33 +1,16 @@
 import numpy as np
 import pytest
-from scipy import signal
 
 from analysis.dataset import Dataset
-from analysis.diagnosis import diagnose, input_drives
+from analysis.diagnosis import diagnose
 from analysis.errors import SearchError, UndrivenError
-from tests.analysis.systems import BIPHASIC, RATE_HZ, SLOW, natural_light, noisy, through
+from tests.analysis.systems import RATE_HZ, SLOW, natural_light, noisy, through
 
 TIME = np.arange(4000)
 LIGHTS = {
     "natural": natural_light(4000, seed=0),
     "levels": np.tile(natural_light(200, seed=1), 20) * 0.1 ** (TIME // 1000),
-    "steps": 1.0 + (TIME % 250 < 50) * (TIME // 500),
-    "sine": 2 + np.sin(TIME / 5),
 }
-
-
-@pytest.mark.parametrize("light", LIGHTS)
-def test_neither_noise_nor_drift_passes_for_a_response(light):
-    for seed in range(100, 140):
-        pole = (0, 0.9, 0.999, 1)[seed % 4]
-        y = signal.lfilter([1], [1, -pole], np.random.default_rng(seed).normal(size=4000))
-        assert not input_drives(Dataset.of(LIGHTS[light], y, RATE_HZ))
-
-
-@pytest.mark.parametrize("light", LIGHTS)
-def test_a_noisy_nonlinear_response_is_found(light):
-    u = LIGHTS[light]
-    assert input_drives(Dataset.of(u, noisy(through(BIPHASIC, np.log(u)), 0.3), RATE_HZ))
 
 
 def test_the_message_tells_a_failed_search_from_an_input_that_did_not_drive():

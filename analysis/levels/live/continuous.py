@@ -10,7 +10,6 @@ from analysis.dataset import Dataset
 from analysis.errors import DataError, FitError
 from analysis.gain_control.tracker import GainTracker
 from analysis.gain_control.trajectories import GainTrajectory
-from analysis.levels.evidence import UNDRIVEN, light_explains
 from analysis.levels.live.panels import (
     ForecastError,
     Prediction,
@@ -28,6 +27,7 @@ from analysis.levels.online_model import OnlineLightModel
 from analysis.levels.shifts import FrequencyResponses
 from analysis.measures.repeats import axis_label
 from analysis.narmax import NarmaxModel
+from analysis.quality.drive import UNDRIVEN, light_drives
 from analysis.quantities import Quantity
 from analysis.resampling import Downsampler
 from analysis.result import Computed
@@ -68,7 +68,7 @@ class OnlineIdentification:
         self._prediction: Prediction | None = None
         self._taken: list[tuple[int, int]] = []
         self._errors: list[ForecastError] = []
-        self._driven: list[bool] = []
+        self._latest: list[FloatArray] = []
         self._mean_light: list[float] = []
         self._gain = _Gain(self._model_rate_hz)
 
@@ -107,14 +107,17 @@ class OnlineIdentification:
         inputs = self._online.inputs(u)
         prediction = Prediction.of(self._online.equation, inputs, y, self._model_rate_hz)
         self._online.learn(inputs, y)
-        if prediction.predicted is not None:
-            rows = u[None], y[None], prediction.predicted[None]
-            self._driven = [*self._driven, light_explains(*rows, self._model_rate_hz)][-_RECENT:]
+        self._latest = [*self._latest, np.array([u, y])][-_RECENT:]
         self._gain.feed(u, y, start / self._rate_hz)
         self._errors.append(ForecastError(stop / self._rate_hz, prediction.nmse, math.nan))
         self._mean_light.append(float(u.mean()))
         self._prediction = prediction
         self._taken.append((start, stop))
+
+    def _is_driven(self) -> bool:
+        u, y = np.hstack(self._latest)
+        breaks = np.cumsum([each.shape[1] for each in self._latest]).tolist()
+        return light_drives(Dataset.of(u, y, self._model_rate_hz, breaks))
 
     def computed(self, data: Dataset) -> Computed:
         """The numbers of the latest stretches. Its `details` are a view with the plots."""
@@ -127,7 +130,7 @@ class OnlineIdentification:
         recent = np.nan_to_num([score.nmse for score in self._errors[1:][-_RECENT:]], nan=np.inf)
         error = float(np.median(recent)) if len(recent) else math.inf
         responses, text = None, "No reliable model yet."
-        if error <= RELIABLE_NMSE and 2 * sum(self._driven) <= len(self._driven):
+        if error <= RELIABLE_NMSE and not self._is_driven():
             model, text = None, f"No reliable model: {UNDRIVEN}."
         elif model and error <= RELIABLE_NMSE:
             responses = FrequencyResponses.of(model, max(self._mean_light[-1], 0.0))

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from analysis.levels.evidence import UNDRIVEN, light_explains_repeats
 from analysis.levels.four_steps import analyze_level, analyze_levels
+from analysis.levels.local import trials_are_driven
 from analysis.levels.stopping_rules import model_settled, snr_settled
+from analysis.quality.drive import UNDRIVEN
 from tests.analysis.levels.cells import made_up_levels
 
 RATE_HZ = 2000.0
@@ -67,8 +68,8 @@ def test_a_flash_or_a_step_is_evidence_only_if_the_response_lags(duration_s):
     light = np.tile((np.arange(800) - 100).clip(-1) // (400 * duration_s) == 0, (3, 1)) * 1.0
     noise = np.random.default_rng(0).normal(0, 0.002, light.shape)
     lagging = signal.lfilter([0, 0, 0, 0.16], [1, -1.2, 0.36], light)
-    assert light_explains_repeats(light, lagging + noise, 400)
-    assert not light_explains_repeats(light, light + noise, 400)
+    assert trials_are_driven(light, lagging + noise, 400)
+    assert not trials_are_driven(light, light + noise, 400)
 
 
 def test_an_snr_under_steady_light_still_settles():
