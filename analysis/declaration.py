@@ -234,7 +234,7 @@ class BaseAnalysis(BaseModel):
         values = self._numbered(computed.values, datasets)
         if given and not datasets:
             values = map_numbers(values, partial(in_units_of, given[0]))
-        known = dict.fromkeys(caution for data in datasets for caution in cautions_of(data))
+        known = dict.fromkeys(attributed([(x.source.name, cautions_of(x)) for x in datasets]))
         if finding := self._invalidating(datasets):
             # The computation's own cautions may quote its numbers.
             values = map_numbers(
@@ -244,8 +244,11 @@ class BaseAnalysis(BaseModel):
         inherited = [caution for model in given for caution in cautions_of_fit(model.findings)]
         cautions = tuple(known | dict.fromkeys([*inherited, *computed.cautions]))
         origins: list[Dataset | Model] = [*datasets, *given]
-        findings = tuple(dict.fromkeys(finding for each in origins for finding in each.findings))
-        models = {name: x.replace(findings=findings) for name, x in computed.models.items()}
+        findings = [finding for each in origins for finding in each.findings]
+        models = {
+            name: model.replace(findings=tuple(dict.fromkeys([*model.findings, *findings])))
+            for name, model in computed.models.items()
+        }
         return Result(self, values, datasets, computed.details, cautions, models, computed.columns)
 
     def panels(self, result: Result) -> Sequence[Panel]:
@@ -465,6 +468,18 @@ def own_modules(packages: Sequence[str] = analysis_packages) -> dict[str, str]:
 def cautions_of(data: Dataset) -> list[str]:
     """What every result of these data begins with."""
     return [*([SIMULATED] if data.simulated else []), *data.notes, *data.source.cautions]
+
+
+def attributed(cautions: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
+    """Each file's sentences, each once, after the files that it is about unless that is all."""
+    names: dict[str, list[str]] = {}
+    for name, texts in cautions:
+        for text in dict.fromkeys(texts):
+            names.setdefault(text, []).append(name)
+    return [
+        text if len(own) == len(cautions) else f"{', '.join(own)}: {text}"
+        for text, own in names.items()
+    ]
 
 
 def numbers_table(rows: Sequence[Mapping[str, Any]], headings: Mapping[str, str]) -> Table:

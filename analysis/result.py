@@ -147,14 +147,13 @@ class Result:
     def data(self) -> dict[str, Any]:
         """The result as JSON values: what `--json` prints. A withheld number is None."""
         document: dict[str, Any] = _as_json(self.values)
-        if self.datasets:
-            several = len(self.datasets) > 1
-            quality = [
-                finding | ({"recording": index} if several else {})
-                for index, data in enumerate(self.datasets)
-                for finding in findings_as_json(data.findings)
-            ]
-            document.setdefault("quality", quality)
+        several = len(self.datasets) > 1
+        quality = [
+            finding | ({"recording": index} if several else {})
+            for index, data in enumerate(self.datasets)
+            for finding in findings_as_json(data.findings)
+        ]
+        document.setdefault("quality", quality)
         document["statuses"] = [
             {"quantity": number.key, "status": number.status, "reason": number.reason} | where
             for where, number in self.numbers()

@@ -10,6 +10,7 @@ from acquisition.computing import dataset_for
 from acquisition.errors import FileError
 from analysis.arrays import Progress, no_progress, part_of
 from analysis.cell_summaries import FileValues, by_group
+from analysis.declaration import attributed
 from analysis.errors import DataError, FitError
 from analysis.findings import findings_as_json
 from analysis.result import Result
@@ -101,14 +102,10 @@ def _by_name(source: Any) -> dict[str, Any]:
 
 
 def _cautions(results: dict[str, Result]) -> list[str]:
-    """Each sentence once, with the files that it is about unless it is about all."""
-    names: dict[str, list[str]] = {}
+    """A report gives the reason itself if its only file is withheld."""
+    own = []
     for name, result in results.items():
         finding = result.withheld_by if len(results) > 1 else None
         withheld = [f"The numbers are withheld. {finding.explanation}"] if finding else []
-        for text in (*result.cautions, *withheld):
-            names.setdefault(text, []).append(name)
-    return [
-        text if len(own) == len(results) else f"{', '.join(own)}: {text}"
-        for text, own in names.items()
-    ]
+        own.append((name, [*result.cautions, *withheld]))
+    return attributed(own)
