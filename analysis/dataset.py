@@ -560,6 +560,22 @@ class Dataset:
         ]
 
 
+def as_dataset(u: ArrayLike | Dataset, y: ArrayLike | None, rate_hz: float | None) -> Dataset:
+    """What a public fitter is given: a dataset alone, or two arrays and their rate."""
+    if not isinstance(u, Dataset):
+        if y is None or rate_hz is None:
+            raise DataError("The response or its rate_hz is missing. Give those, or a Dataset.")
+        return Dataset.of(u, y, rate_hz)
+    if y is not None:
+        raise DataError("A Dataset holds its own response. Give the further arguments by name.")
+    if rate_hz is not None and not np.isclose(rate_hz, u.rate_hz, rtol=1e-4):
+        raise DataError(
+            f"The dataset is at {u.rate_hz:g} Hz, not {rate_hz:g}. Leave out rate_hz, or resample "
+            "the dataset with at_rate."
+        )
+    return u
+
+
 def light_repeats(lights: FloatArray, rate_hz: float) -> bool:
     """Whether the rows of `lights` are one pattern, but for a photodiode's noise.
 

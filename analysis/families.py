@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from analysis import plugin_loaders
 from analysis.arrays import Progress, no_progress
-from analysis.dataset import Dataset
+from analysis.dataset import Dataset, as_dataset
 from analysis.diagnosis import diagnose, failure
 from analysis.errors import DataError, DivergenceError
 from analysis.family_table import OWN_FAMILIES, Family, spelt
@@ -78,9 +78,9 @@ def settings_of(kind: str) -> tuple[str, ...]:
 
 def fit_model(
     kind: str,
-    u: ArrayLike,
-    y: ArrayLike,
-    rate_hz: float,
+    u: ArrayLike | Dataset,
+    y: ArrayLike | None = None,
+    rate_hz: float | None = None,
     *,
     progress: Progress = no_progress,
     **settings: Any,
@@ -91,8 +91,9 @@ def fit_model(
     ----------
     kind : str
         One of `KINDS`.
-    u : array, shape (samples,) or that of `y`
-        The input (light), in any unit.
+    u : array, shape (samples,) or that of `y`, or Dataset
+        The input (light), in any unit. A dataset stands for `y` and `rate_hz` too, and its
+        exclusions and breaks are honoured.
     y : array, shape (samples,) or (repeats, samples)
         The response, in any unit.
     rate_hz : float
@@ -108,7 +109,9 @@ def fit_model(
     Fit
         Its `chosen["nmse"]` is the free run's error on these same data.
     """
-    data = Dataset.of(u, y, rate_hz, settings.pop("trial_starts", ()))
+    data = as_dataset(u, y, rate_hz)
+    if not isinstance(u, Dataset) and len(breaks := settings.pop("trial_starts", ())):
+        data = Dataset.of(data.u, data.y, data.rate_hz, breaks).replace(visits=data.visits)
     return fit_dataset(kind, data, progress=progress, **settings)
 
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from acquisition.jobs import in_parallel
 from analysis.arrays import Progress, no_progress
 from analysis.comparison import Comparison, Entry, try_kind
-from analysis.dataset import Dataset
+from analysis.dataset import Dataset, as_dataset
 from analysis.errors import DataError
 from analysis.families import KINDS, check_kind, families
 from analysis.splitting import FITTED_SHARE, Split, split_dataset
@@ -20,9 +20,9 @@ _MOST_WORKERS = 8
 
 
 def compare_models(
-    u: ArrayLike,
-    y: ArrayLike,
-    rate_hz: float,
+    u: ArrayLike | Dataset,
+    y: ArrayLike | None = None,
+    rate_hz: float | None = None,
     kinds: Sequence[str] = KINDS,
     *,
     model_rate_hz: float | None = None,
@@ -34,8 +34,9 @@ def compare_models(
 
     Parameters
     ----------
-    u : array, shape (samples,)
-        The light, in any unit.
+    u : array, shape (samples,), or Dataset
+        The light, in any unit. A dataset stands for `y` and `rate_hz` too, and its
+        exclusions and breaks are honoured.
     y : array, shape (samples,) or (repeats, samples)
         One response, or consecutive repeats, which give a ceiling too. In any unit.
     rate_hz : float
@@ -56,7 +57,7 @@ def compare_models(
     Comparison
         An entry for each kind, best first. A kind that failed has its reason.
     """
-    split = split_dataset(Dataset.of(u, y, rate_hz), model_rate_hz, fitted_share)
+    split = split_dataset(as_dataset(u, y, rate_hz), model_rate_hz, fitted_share)
     return compare_on(split, check_kinds(kinds), workers, progress)
 
 

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from analysis.arrays import FloatArray, Progress, as_light, as_signal, no_progress
-from analysis.dataset import Dataset
+from analysis.dataset import Dataset, as_dataset
 from analysis.errors import DataError, DivergenceError
 from analysis.gain_control.model import AdaptiveModel, GainStage, with_gains
 from analysis.gain_control.scaling import decimated, stride_of, with_stride
@@ -75,8 +75,8 @@ class GainTrajectory:
 
 def estimate_gains(
     model: AdaptiveModel,
-    u: ArrayLike,
-    y: ArrayLike,
+    u: ArrayLike | Dataset,
+    y: ArrayLike | None = None,
     rate_hz: float | None = None,
     *,
     adapted_to: float | None = None,
@@ -91,6 +91,7 @@ def estimate_gains(
         say where to start searching and where a gain may change quickly.
     u, y : array, shape (samples,)
         The light and the response, with the units and offset of the model's input and output.
+        `u` may be a `Dataset` that stands for both, and its exclusions and breaks are honoured.
     rate_hz : float, optional
         Their sample rate, which must be the model's.
     adapted_to : float, optional
@@ -104,7 +105,11 @@ def estimate_gains(
         The gains and their relative errors, every 80 ms.
     """
     model = with_gains(model)
-    data = Dataset.of(as_signal(u, "input"), as_signal(y, "response"), model.running_rate(rate_hz))
+    if isinstance(u, Dataset) or y is None:
+        data = as_dataset(u, y, rate_hz)
+    else:
+        signals = as_signal(u, "input"), as_signal(y, "response")
+        data = Dataset.of(*signals, model.running_rate(rate_hz))
     return gain_trajectory(model, data, adapted_to, progress)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from analysis.arrays import as_rate
+from analysis.dataset import Dataset, as_dataset
 from analysis.errors import DataError, DataWarning, FitError
 from analysis.narmax.candidates import (
     Candidates,
@@ -42,7 +43,7 @@ _SAMPLES_PER_TERM = 3
 
 def fit_narmax(
     u: Any,
-    y: Any,
+    y: Any = None,
     input_lags: Lags = 7,
     output_lags: Lags = 6,
     degree: int = 2,
@@ -60,8 +61,9 @@ def fit_narmax(
 
     Parameters
     ----------
-    u : array, shape (samples,), (samples, inputs) or that of `y`
-        The input, in any unit. One record may serve every trial.
+    u : array, shape (samples,), (samples, inputs) or that of `y`, or Dataset
+        The input, in any unit. One record may serve every trial. A dataset stands for `y` and
+        `rate_hz` too, and each of its runs of usable samples is a trial.
     y : array, shape (samples,) or (trials, samples), or a list of trials
         The output, in any unit. No lag reaches from one trial into another.
     input_lags, output_lags : int or sequence of int
@@ -109,7 +111,7 @@ def fit_narmax(
 
 
 def fit_common_narmax(
-    data_sets: Sequence[tuple[Any, Any]],
+    data_sets: Sequence[tuple[Any, Any] | Dataset],
     input_lags: Lags = 7,
     output_lags: Lags = 6,
     degree: int = 2,
@@ -127,7 +129,7 @@ def fit_common_narmax(
 
     Parameters
     ----------
-    data_sets : sequence of (u, y)
+    data_sets : sequence of (u, y) or of Dataset
         Each pair has the shapes that `fit_narmax` takes.
     input_lags, output_lags, noise_lags : int or sequence of int
         In samples, as for `fit_narmax`.
@@ -139,7 +141,8 @@ def fit_common_narmax(
     list of NarmaxModel
         One for each pair, with its own coefficients and offsets.
     """
-    trial_sets = [as_trials(u, y) for u, y in data_sets]
+    pairs = [(each, None) if isinstance(each, Dataset) else each for each in data_sets]
+    trial_sets = [as_trials(u, y) for u, y in pairs]
     if len(widths := {trials[0].inputs.shape[1] for trials in trial_sets}) != 1:
         raise DataError("Give at least one data set, and the same number of inputs in each.")
     inputs, noise = widths.pop(), as_lags(noise_lags, "noise_lags")
@@ -202,7 +205,14 @@ def fit_common_narmax(
                 DataWarning,
                 stacklevel=2,
             )
-    return models
+    return [
+        _of_dataset(model, as_dataset(u, y, rate_hz)) if isinstance(u, Dataset) else model
+        for model, (u, y) in zip(models, pairs, strict=True)
+    ]
+
+
+def _of_dataset(model: NarmaxModel, data: Dataset) -> NarmaxModel:
+    return model.replace(rate_hz=data.rate_hz, findings=data.findings, **data.units)
 
 
 def _parsed(texts: Sequence[str], inputs: int) -> list[Term]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import FloatArray, as_rate
+from analysis.dataset import Dataset
 from analysis.errors import DataError
 from analysis.narmax.candidates import (
     MOST_IN_FULL_GRAM,
@@ -22,7 +23,7 @@ from analysis.narmax.model import NarmaxModel
 from analysis.narmax.shifting import shifted_gram
 from analysis.narmax.structure import Sizing, choose_structure
 from analysis.narmax.terms import INPUT, NOISE, OUTPUT, longest_lag, whole_number
-from analysis.narmax.trials import TrialSignals, as_trial
+from analysis.narmax.trials import TrialSignals, as_trial, as_trials
 
 # Enough to show whether an input takes only a few values.
 _KEPT_INPUTS = 2000
@@ -73,13 +74,16 @@ class OnlineNarmax:
         """The labels, in the order in which they first came."""
         return list(self._sums)
 
-    def add(self, u: Any, y: Any, level: Hashable = None, *, new_trial: bool = False) -> None:
+    def add(
+        self, u: Any, y: Any = None, level: Hashable = None, *, new_trial: bool = False
+    ) -> None:
         """Take a block that follows the last one, unless the level changes.
 
         Parameters
         ----------
-        u : array, shape (samples,) or (samples, inputs)
-            The input, in any unit.
+        u : array, shape (samples,) or (samples, inputs), or Dataset
+            The input, in any unit. A dataset stands for `y` too, and each of its runs of usable
+            samples is a new trial.
         y : array, shape (samples,)
             The output, in any unit.
         level : hashable
@@ -87,6 +91,10 @@ class OnlineNarmax:
         new_trial : bool
             Whether there is a gap before this block.
         """
+        if isinstance(u, Dataset):
+            for trial in as_trials(u, y):
+                self.add(trial.inputs, trial.output, level, new_trial=True)
+            return
         block = as_trial(u, y)
         if block.inputs.shape[1] != self._inputs:
             raise DataError(f"Each block needs {self._inputs} input(s), each a column.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import BoolArray, FloatArray, as_floats, as_signal, runs
+from analysis.dataset import Dataset, as_dataset
 from analysis.errors import DataError
 from analysis.narmax.terms import INPUT, NOISE, OUTPUT
 from analysis.splitting import held_out_in_time
@@ -128,7 +129,13 @@ def as_trials(u: Any, y: Any) -> list[TrialSignals]:
 
     `y` is one signal, a list of signals, or an array with a trial in each row. `u` has the same
     form, or is one record that serves every trial. Several inputs are the columns of a record.
+    A dataset, as `u`, gives its runs of usable samples.
     """
+    if isinstance(u, Dataset):
+        data = as_dataset(u, y, None)
+        if not data.trials:
+            raise DataError("Every sample of this dataset is excluded. Use other data.")
+        return [as_trial(data.u[trial], data.y[trial]) for trial in data.trials]
     if not _holds_trials(y):
         return [as_trial(u, y)]
     shared = not _holds_trials(u) or (len(u) != len(y) and len(u) == np.size(y[0]))

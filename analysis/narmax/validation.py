@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.arrays import FloatArray
+from analysis.dataset import Dataset
 from analysis.errors import DataError, DivergenceError
 from analysis.narmax.model import NarmaxModel
 from analysis.narmax.terms import whole_number
@@ -62,7 +63,7 @@ class Validation:
 
 
 def validate_narmax(
-    model: NarmaxModel, u: Any, y: Any, steps: int = 5, lags: int = 20
+    model: NarmaxModel, u: Any, y: Any = None, steps: int = 5, lags: int = 20
 ) -> Validation:
     """Prediction errors and correlation tests, best on data that the fit has not seen.
 
@@ -74,7 +75,7 @@ def validate_narmax(
     model : NarmaxModel
         The model to judge.
     u, y : array, shape (samples,) or (trials, samples)
-        In the model's units, and in any form that `fit_narmax` takes.
+        In the model's units, and in any form that `fit_narmax` takes, such as a `Dataset` alone.
     steps : int
         How many samples ahead `nmse_ahead` predicts.
     lags : int
@@ -85,6 +86,8 @@ def validate_narmax(
     Validation
         The NMSEs one step ahead, `steps` ahead and in a free run, and the tests.
     """
+    if isinstance(u, Dataset):
+        model.running_rate(u.rate_hz)
     start, lags = model.memory, whole_number(lags, "lags", 1)
     trials = [trial for trial in as_trials(u, y) if len(trial) > start + lags + 1]
     if not trials:

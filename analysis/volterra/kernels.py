@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 
 from analysis import fir, ridge
 from analysis.arrays import FloatArray, as_signal
-from analysis.dataset import Dataset
+from analysis.dataset import Dataset, as_dataset
 from analysis.errors import DataError, DataWarning
 from analysis.onset import with_known_past
+
+MEMORY_S = 0.1
+"""The usual longest lag: a photoreceptor's response to a flash is mostly over by then."""
 
 MOST_ORTHOGONAL_LAGS = 80
 _MOST_LAGS = 2000
@@ -103,7 +106,12 @@ class Kernels:
         return Modes(filters * np.sign(peaks)[:, None], shares[: len(filters)])
 
 
-def wiener_kernels(u: ArrayLike, y: ArrayLike, rate_hz: float, memory_s: float) -> Kernels:
+def wiener_kernels(
+    u: ArrayLike | Dataset,
+    y: ArrayLike | None = None,
+    rate_hz: float | None = None,
+    memory_s: float = MEMORY_S,
+) -> Kernels:
     """Wiener kernels by cross-correlation (Lee and Schetzen 1965), for white Gaussian input.
 
     Each order is taken from what the lower ones leave, which makes the diagonal of k2 right.
@@ -111,7 +119,8 @@ def wiener_kernels(u: ArrayLike, y: ArrayLike, rate_hz: float, memory_s: float) 
     Parameters
     ----------
     u, y : array, shape (samples,)
-        The input and the response, in any units.
+        The input and the response, in any units. `u` may be a `Dataset` that stands for both and
+        their rate, and its exclusions and breaks are then honoured.
     rate_hz : float
         Their sample rate.
     memory_s : float
@@ -122,10 +131,15 @@ def wiener_kernels(u: ArrayLike, y: ArrayLike, rate_hz: float, memory_s: float) 
     Kernels
         `k0` includes the constant of the second Wiener functional, so that `predict` holds.
     """
-    return by_cross_correlation(Dataset.of(u, y, rate_hz), memory_s)
+    return by_cross_correlation(as_dataset(u, y, rate_hz), memory_s)
 
 
-def orthogonal_kernels(u: ArrayLike, y: ArrayLike, rate_hz: float, memory_s: float) -> Kernels:
+def orthogonal_kernels(
+    u: ArrayLike | Dataset,
+    y: ArrayLike | None = None,
+    rate_hz: float | None = None,
+    memory_s: float = MEMORY_S,
+) -> Kernels:
     """Least-squares Volterra kernels, one free value per lag or pair of lags, for any input.
 
     Solving the normal equations orthogonalises the terms over the actual input, as the algorithm
@@ -134,7 +148,8 @@ def orthogonal_kernels(u: ArrayLike, y: ArrayLike, rate_hz: float, memory_s: flo
     Parameters
     ----------
     u, y : array, shape (samples,)
-        The input and the response, in any units.
+        The input and the response, in any units. `u` may be a `Dataset` that stands for both and
+        their rate, and its exclusions and breaks are then honoured.
     rate_hz : float
         Their sample rate.
     memory_s : float
@@ -145,7 +160,7 @@ def orthogonal_kernels(u: ArrayLike, y: ArrayLike, rate_hz: float, memory_s: flo
     Kernels
         What the input leaves open, as steps do, is set to zero.
     """
-    return by_least_squares(Dataset.of(u, y, rate_hz), memory_s)
+    return by_least_squares(as_dataset(u, y, rate_hz), memory_s)
 
 
 def by_cross_correlation(data: Dataset, memory_s: float) -> Kernels:
