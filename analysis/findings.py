@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-import numpy as np
-
 FindingKind = Literal[
     "hum", "crosstalk", "cell-lost", "no-response", "artefact", "clipping", "rundown", "drift"
 ]
@@ -27,8 +25,6 @@ REMEDIES: dict[FindingKind, str] = {
     "rundown": "Let the cell rest in darkness, or find another.",
     "drift": "Chloride the wires again, and check the reference electrode and the temperature.",
 }
-
-_DESCRIBING = ("nd", "rate_hz", "start_s", "stop_s", "light", "log_intensity")
 
 
 @dataclass(frozen=True)
@@ -128,25 +124,6 @@ def cautions_of_fit(findings: Iterable[Finding]) -> list[str]:
     flagged = (each for each in findings if each.action == "flagged" and not each.overruled)
     first = {each.kind: each for each in reversed(list(flagged))}
     return [f"The model was fitted to data with a fault. {each}" for each in first.values()]
-
-
-def withholding(finding: Finding) -> str:
-    """What stands in place of the numbers that it spoils."""
-    return (
-        f"The numbers are withheld. {finding} {finding.remedy} If this is a false alarm: "
-        f"flyrig amend FILE --overrule {finding.kind}"
-    )
-
-
-def without_numbers(value: Any, key: str = "") -> Any:
-    """JSON values with null for every measurement. What describes the data stays."""
-    if isinstance(value, dict):
-        return {name: without_numbers(each, name) for name, each in value.items()}
-    if key in _DESCRIBING:
-        return value
-    if isinstance(value, list | tuple):
-        return [without_numbers(each) for each in value]
-    return None if isinstance(value, float | np.floating | np.ndarray) else value
 
 
 def spoiler(

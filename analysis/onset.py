@@ -61,6 +61,8 @@ def _from_rest(data: Dataset) -> Dataset:
         usable=np.insert(data.usable, at, False),
         breaks=tuple((starts + lead * np.arange(len(starts)))[1:].tolist()),
         visits=(),
+        input_command=None,
+        other_stimuli={},
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,12 +13,15 @@ from analysis.arrays import Progress, no_progress
 from analysis.catalogue import analysis_class
 from analysis.dataset import Dataset
 from analysis.declaration import BaseAnalysis
+from analysis.model import Model
 from analysis.report import Report
 from analysis.result import Result
 from flyrig.reports.presenting import result_figure, result_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+File = Dataset | Recording | str | Path
 
 
 class ResultWithFigures(Result):
@@ -52,7 +56,7 @@ class ResultWithFigures(Result):
 
 def compute(
     kind: str | type[BaseAnalysis],
-    source: Dataset | Recording | str | Path | None = None,
+    source: File | Sequence[File] | Model | None = None,
     *,
     progress: Progress = no_progress,
     **settings: Any,
@@ -66,7 +70,9 @@ def compute(
     kind : str or subclass of Analysis
         Such as "flashes", "erg", "levels", "quality" or "fit", or a plugin's.
     source : path, Recording or Dataset
-        A recording, any file that `import_recording` reads, or data in memory.
+        A recording, any file that `import_recording` reads, or data in memory. compare, score and
+        refit also take a list or a folder. Those that work on a model take one, its file or a
+        published name, and most of them have a default.
     progress : callable
         Is told the fraction done and what is being done.
     **settings

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from analysis.dataset import Dataset
 from analysis.declaration import Analysis, setting
+from analysis.errors import DataError
 from analysis.families import families
 from analysis.model import Model
 from analysis.model_file import load_model
@@ -25,6 +26,7 @@ MODEL_RATE = setting(
     None, "The models' rate; else 400, or the data's own if 500 or less", "--model-rate", "HZ"
 )
 SHARE = setting(FITTED_SHARE, "The share of the data that is fitted", "--share")
+AS_RECORDED = setting(False, str(Analysis.model_fields["as_recorded"].description))
 WORKERS = setting(None, "How many processes; else one for each core")
 
 of_model = partial(Quantity, rests_on="model")
@@ -65,6 +67,16 @@ class ModelAnalysis(Analysis):
 
 def as_model(source: Model | str | Path) -> Model:
     return source if isinstance(source, Model) else load_model(source)
+
+
+def check_units(model: Model, data: Dataset, light_is_scaled: bool = False) -> None:
+    for side, theirs in data.units.items():
+        ours, is_free = getattr(model, side), light_is_scaled and side == "input_unit"
+        if ours and theirs and ours != theirs and not is_free:
+            raise DataError(
+                f"The model's {side.replace('_', ' ')} is {ours}, but that of {data.source.name} "
+                f"is {theirs}. Use a file in the model's units; flyrig score also has --scale."
+            )
 
 
 def name_of(source: Any) -> str:

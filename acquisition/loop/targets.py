@@ -1,13 +1,15 @@
 """The voltages that a light can be designed for."""
 
+from pathlib import Path
 from typing import Literal, Self, get_args
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from analysis.arrays import FloatArray
 from analysis.errors import DataError
 from stimulus.waveforms.base import AnyWaveform, Declaration, Density, Rendering
+from stimulus.waveforms.from_file import FilePattern
 from stimulus.waveforms.naturalistic import Ntsi
 
 Shape = Literal["sine", "square", "triangle", "file", "level", "linear"]
@@ -75,6 +77,27 @@ class Target(Declaration):
         """
         pattern = self.pattern or Ntsi(seed=2009)
         return np.concatenate([single.render(rendering) for _, single in pattern.series()])
+
+
+def as_target(target: str | Path, stimulus: Path | None = None, **settings: float) -> Target:
+    """From the words of a command: a shape's name, or else a file."""
+    name = str(target).lower()
+    if Path(target).is_file():
+        values: dict[str, object] = {"shape": "file", "path": str(Path(target).resolve())}
+    elif name in SHAPES and name != "file":
+        values = {"shape": name}
+    else:
+        shapes = ", ".join(each for each in SHAPES if each != "file")
+        raise DataError(f"The target {target} is no file. Name one, or choose from {shapes}.")
+    if stimulus:
+        if name not in ("level", "linear"):
+            raise DataError("Only the targets level and linear take a stimulus. Leave it out.")
+        values["pattern"] = FilePattern(path=str(stimulus))
+    try:
+        return Target.model_validate(values | settings)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise DataError(f"The target's {first['loc'][0]}: {first['msg']}.") from None
 
 
 def read_target(path: str) -> tuple[FloatArray, float]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from analysis.coding.decoding import SETTLING, decode_light, linear_photon_estim
 from analysis.coding.markov import poisson_photons, stationary_distribution
 from analysis.coding.snyder import snyder_filter
 from analysis.errors import DataError
+from analysis.intervals import Interval, half_width
 
 ESTIMATES = {
     "snyder": "Snyder filter",
@@ -32,6 +34,11 @@ class Loss:
 
     standard_error: float
     """From the scatter between ten consecutive parts."""
+
+    @property
+    def interval(self) -> Interval:
+        half = half_width(self.standard_error, _PARTS - 1)
+        return max(self.nmse - half, 0.0), self.nmse + half
 
 
 class MarkovTrial:
@@ -110,3 +117,24 @@ class MarkovTrial:
         squares = (self.light - estimate) ** 2 / self.light.var()
         parts = [part.mean() for part in np.array_split(squares, _PARTS)]
         return Loss(float(squares.mean()), float(np.std(parts, ddof=1) / math.sqrt(_PARTS)))
+
+
+@dataclass(frozen=True)
+class Intensity:
+    """The estimates of one light at one mean intensity."""
+
+    shown: MarkovTrial
+    estimates: dict[str, FloatArray]
+    photons_per_s: float | None
+    nd: float | None = None
+
+    @cached_property
+    def losses(self) -> dict[str, Loss]:
+        return {name: self.shown.loss(values) for name, values in self.estimates.items()}
+
+    @property
+    def lost_in_cell(self) -> float | None:
+        """The better voltage estimate's error beyond the Snyder filter's, if both are known."""
+        errors = [each.nmse for name, each in self.losses.items() if name.endswith("voltage")]
+        limit = self.losses.get("snyder")
+        return min(errors) - limit.nmse if errors and limit else None

@@ -1,5 +1,7 @@
 """Distortion, information and the rate-distortion bound of a binary source (Luna Ortiz, 6.3)."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,8 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
 from analysis.arrays import FloatArray, as_floats
-from analysis.coding.pulses import as_bits
+from analysis.coding.pulses import PulseReading, as_bits
 from analysis.errors import DataError
+
+THESIS_THRESHOLD = 0.22
+_THRESHOLDS = np.arange(1, 51) / 100
 
 
 def rate_distortion_bound(probability: ArrayLike, distortion: ArrayLike) -> FloatArray:
@@ -88,6 +93,19 @@ class RateDistortionSweep:
     noise_sds: FloatArray
     thresholds: FloatArray
     channels: dict[str, BinaryChannel]
+
+    @classmethod
+    def of(cls, repeats: Iterable[tuple[float, Mapping[str, PulseReading]]]) -> Self:
+        """From each repeat's noise level, and the reading of each of its signals."""
+        counts: dict[str, dict[float, np.ndarray]] = defaultdict(dict)
+        for sd, readings in repeats:
+            for name, reading in readings.items():
+                counts[name][sd] = counts[name].get(sd, 0) + reading.counts(_THRESHOLDS)
+        sds = sorted(next(iter(counts.values())))
+        channels = {
+            name: BinaryChannel(np.array([own[sd] for sd in sds])) for name, own in counts.items()
+        }
+        return cls(np.array(sds), _THRESHOLDS, channels)
 
     def at_threshold(self, name: str, threshold: float) -> BinaryChannel:
         """By noise level, at the nearest threshold of the sweep."""

@@ -9,7 +9,6 @@ from analysis.arrays import Progress, no_progress
 from analysis.cell_summaries import FileValues, summarise_scores
 from analysis.dataset import Dataset
 from analysis.declaration import setting
-from analysis.errors import DataError
 from analysis.findings import cautions_of_fit
 from analysis.model import Model
 from analysis.result import Computed, Result
@@ -21,6 +20,7 @@ from flyrig.modelling import (
     OFFSET,
     OVER_FLOOR,
     as_model,
+    check_units,
     of_model,
     unknown,
     unknown_visits,
@@ -56,14 +56,7 @@ class Score(CellsAnalysis):
         return super().run(source, progress)
 
     def compute(self, data: Dataset, progress: Progress) -> Computed:
-        for side, theirs in data.units.items():
-            ours, rescaled = getattr(self._model, side), self.scale != 1 and side == "input_unit"
-            if ours and theirs and ours != theirs and not rescaled:
-                raise DataError(
-                    f"The model's {side.replace('_', ' ')} is {ours}, but that of "
-                    f"{data.source.name} is {theirs}. Use a file in the model's units, or for the "
-                    "light give --scale."
-                )
+        check_units(self._model, data, light_is_scaled=self.scale != 1)
         data = data.at_rate()
         found = score_cell(self._model, data.replace(u=self.scale * data.u))
         values = asdict(found) | {"visits": visit_rows(found.visits)}

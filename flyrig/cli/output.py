@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import json
-import pkgutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -35,15 +33,6 @@ SaveOption = Annotated[
 RecordingFile = Annotated[Path, typer.Argument(metavar="FILE.h5", help="A recording.")]
 DataFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording, or any file that import reads.")
-]
-InputName = Annotated[str, typer.Option("--input", metavar="NAME", help="The input's signal.")]
-OutputName = Annotated[str, typer.Option("--output", metavar="NAME", help="The response's signal.")]
-Rate = Annotated[
-    float | None, typer.Option("--rate", metavar="HZ", help="The file's, if it does not say.")
-]
-Level = Annotated[float | None, typer.Option("--nd", metavar="ND", help="Use this level alone.")]
-AsRecorded = Annotated[
-    bool, typer.Option("--as-recorded", help="Correct and exclude nothing; keep the findings.")
 ]
 
 
@@ -112,26 +101,13 @@ def deliver(report: Report, as_json: bool, html: Path | None = None) -> None:
         say(f"Report: {html}")
 
 
-def run_report(
-    title: str, make: Callable[..., Report], as_json: bool, html: Path | None, *saved: Path | None
-) -> Report:
+def run_report(title: str, make: Callable[..., Report], as_json: bool, html: Path | None) -> Report:
     """Check the outputs, call `make(progress=, figures=)` under a progress bar, and deliver."""
-    check_outputs(*saved, html)
+    check_outputs(html)
     with progress_bar(title) as progress:
         report = make(progress=progress, figures=html is not None)
     deliver(report, as_json, html)
     return report
-
-
-def run_named(function: str, /, as_json: bool, report: Path | None, **options: Any) -> Report:
-    """`run_report` of "module:function" in `flyrig.reports`, which is loaded only now.
-
-    A command whose parameters are named as that function's passes its `locals()`. Those that are
-    None keep the function's defaults, and those named `save...` are outputs.
-    """
-    given = {name: value for name, value in options.items() if value is not None}
-    make = partial(pkgutil.resolve_name(f"flyrig.reports.{function}"), **given)
-    return run_report("Reading", make, as_json, report, *(given[x] for x in given if "save" in x))
 
 
 @contextmanager

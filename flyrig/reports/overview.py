@@ -6,9 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from acquisition.recording import Recording
-from analysis.declaration import cautions_of as cautions_of
 from analysis.report import Report, Section, Table
-from analysis.result import SIMULATED as SIMULATED
+from analysis.result import SIMULATED
 
 
 def info_report(recording: Recording) -> Report:

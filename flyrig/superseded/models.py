@@ -1,9 +1,11 @@
 """The earlier names of the analyses that fit or run models."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from acquisition.paths import check_new_file
 from acquisition.recording import Recording
@@ -11,6 +13,7 @@ from analysis.arrays import Progress, no_progress
 from analysis.errors import DataError
 from analysis.model import Fit, Model
 from analysis.report import Report
+from flyrig.cli.output import write_columns
 from flyrig.computing import compute, computed_report
 from flyrig.superseded import signal_settings
 
@@ -18,7 +21,7 @@ File = Recording | str | Path
 Files = File | Sequence[File]
 
 
-def _saving(
+def saving(
     kind: str,
     source: Any,
     save: str | Path | None,
@@ -32,6 +35,11 @@ def _saving(
     if save is not None:
         result.model.save(save)
     return result.report(figures)
+
+
+def with_arrays(data: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """These lists of a result's JSON were arrays in the earlier reports."""
+    return data | {x: np.array(data[x], dtype=float) for x in names if data[x] is not None}
 
 
 def make_twin(
@@ -64,7 +72,7 @@ def compare_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("compare", path, models=kinds).report()`."""
-    return _saving(
+    return saving(
         "compare",
         path,
         save_best,
@@ -136,3 +144,49 @@ def refit_report(
     return computed_report(
         "refit", paths, progress, figures, model=kind, every_s=every_s, **settings
     )
+
+
+def kernels_report(
+    path: File,
+    progress: Progress = no_progress,
+    method: str = "cascade",
+    *,
+    input_name: str = "light",
+    output_name: str = "voltage",
+    rate_hz: float | None = None,
+    model_rate_hz: float | None = None,
+    nd: float | None = None,
+    memory_s: float | None = None,
+    as_recorded: bool = False,
+    figures: bool = True,
+) -> Report:
+    """Superseded by `compute("kernels", path).report()`."""
+    settings = locals() | signal_settings(input_name, output_name)
+    report = computed_report("kernels", settings.pop("path"), **settings)
+    arrays = ("k1", "k2", "lags_s", "modes", "mode_shares")
+    return replace(report, data=with_arrays(report.data, arrays))
+
+
+def design_report(
+    model: Model | File,
+    target: str | Path = "sine",
+    nd: float = 1.0,
+    *,
+    frequency_hz: float = 5.0,
+    amplitude_mv: float = 8.0,
+    from_nd: float = 0.0,
+    stimulus: Path | None = None,
+    scale: float | None = None,
+    save: Path | None = None,
+    progress: Progress = no_progress,
+    figures: bool = True,
+) -> Report:
+    """Superseded by `compute("design", model, target=target)`, whose `columns` are the light."""
+    settings = {k: v for k, v in locals().items() if k not in ("model", "save", "figures")}
+    if save:
+        check_new_file(save)
+    result = compute("design", model, **settings)
+    if save:
+        result.check_not_withheld("light")
+        write_columns(Path(save), dict(result.columns))
+    return result.report(figures)

@@ -16,6 +16,7 @@ from flyrig.batch import analyzing
 from rig.config import simulated_rig
 from rig.simulation import DirtConfig, SimulationConfig
 from rig.templates import TEMPLATES
+from tests.declared import undeclared
 from tests.experiments import Experiment, record
 
 BRIEF = {"pause_s": 0.0, "adapt_s": 0.0}
@@ -111,6 +112,7 @@ def test_live_replay_file_and_batch_agree_under_every_fault(kind, tmp_path, monk
             run.finish()
         results[path] = result = flyrig.compute(kind, path)
 
+        assert undeclared(result) == set(), name
         assert comparable(last_view(run.heard).data) == comparable(result.data), name
         assert comparable(last_view(replayed(path)).data) == comparable(result.data), name
 

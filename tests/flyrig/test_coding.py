@@ -1,14 +1,10 @@
-import pickle
-
 import numpy as np
 import pytest
 
 import flyrig
 from analysis.report import Picture
-from flyrig.reports.coding import ANALYSES
+from flyrig.window import offers_for
 from tests.experiments import record
-
-OFFERED = {analysis.title: analysis for analysis in ANALYSES}
 
 
 def recorded(folder, *lights, **fields):
@@ -17,7 +13,8 @@ def recorded(folder, *lights, **fields):
 
 
 def from_window(title, recording):
-    report = pickle.loads(pickle.dumps(OFFERED[title])).run(recording.path, lambda *_: None)
+    [kind] = [each.kind for each in offers_for(recording) if each.title == title]
+    report = flyrig.compute(kind, recording.path).report()
     assert any(isinstance(part, Picture) for part in report.sections[0].parts)
     return report
 

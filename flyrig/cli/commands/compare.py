@@ -8,22 +8,12 @@ import typer
 from analysis.errors import DataError
 from flyrig.cli.output import (
     ANALYSE,
-    AsRecorded,
     DataFile,
-    InputName,
     JsonOption,
-    Level,
-    OutputName,
-    Rate,
     ReportOption,
-    run_named,
 )
 from flyrig.cli.settings import run_analysis, with_settings
 
-ModelRate = Annotated[
-    float | None,
-    typer.Option("--model-rate", metavar="HZ", help="Else 400, or the file's own if 500 or less."),
-]
 Cells = Annotated[
     list[Path],
     typer.Argument(metavar="FILE...", help="Files of one or more cells, or folders of recordings."),
@@ -74,22 +64,12 @@ def score(
     run_analysis("score", paths, settings | {"model": model}, as_json, report)
 
 
+@with_settings("kernels")
 def kernels(
-    path: DataFile,
-    method: Annotated[
-        str, typer.Option(help="cascade, laguerre, orthogonal or cross-correlation.")
-    ] = "cascade",
-    memory_s: Annotated[
-        float | None, typer.Option("--memory", metavar="SECONDS", help="The longest lag.")
-    ] = None,
-    input_name: InputName = "light",
-    output_name: OutputName = "voltage",
-    rate_hz: Rate = None,
-    model_rate_hz: ModelRate = None,
-    nd: Level = None,
-    as_recorded: AsRecorded = False,
+    file: DataFile,
+    settings: dict[str, Any],
     as_json: JsonOption = False,
     report: ReportOption = None,
 ) -> None:
     """Estimate Volterra or Wiener kernels, and their principal dynamic modes."""
-    run_named("cascades:kernels_report", **locals())
+    run_analysis("kernels", file, settings, as_json, report)

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from flyrig.cli.commands.run import Cell, Fast, Out, Rig, Seed, record
-from flyrig.cli.output import ANALYSE, RECORD, JsonOption, ReportOption, run_named, say
+from flyrig.cli.output import ANALYSE, RECORD, JsonOption, ReportOption, say
+from flyrig.cli.settings import run_analysis, with_settings
 from flyrig.cli.subject import with_subject_flags
 
 TargetOption = Annotated[
@@ -33,39 +34,21 @@ def register(app: typer.Typer) -> None:
     app.command(rich_help_panel=RECORD)(clamp)
 
 
+@with_settings("design")
 def design(
     model: Annotated[
         str, typer.Argument(metavar="MODEL", help="A saved or published model, or a recording.")
     ],
-    target: TargetOption,
-    nd: Filter,
-    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write the light.")],
-    frequency: Frequency = 5.0,
-    amplitude: Amplitude = 8.0,
-    from_nd: FromNd = 0.0,
-    stimulus: Pattern = None,
-    scale: Annotated[
-        float | None, typer.Option(help="The model's input for a light of 1 with no filter.")
+    settings: dict[str, Any],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Where to write the light.")
     ] = None,
     as_json: JsonOption = False,
     report: ReportOption = None,
 ) -> None:
     """Design the light with which a model gives a wanted voltage."""
-    run_named(
-        "design:design_report",
-        as_json,
-        report,
-        model=model,
-        target=target,
-        nd=nd,
-        frequency_hz=frequency,
-        amplitude_mv=amplitude,
-        from_nd=from_nd,
-        stimulus=stimulus,
-        scale=scale,
-        save=out,
-    )
-    say(f"Light: {out}")
+    if run_analysis("design", model, settings, as_json, report, out=out).columns and not out:
+        say("The light was not written; --out keeps it.")
 
 
 @with_subject_flags
@@ -93,7 +76,7 @@ def clamp(
 ) -> None:
     """Drive the cell along a wanted voltage, with light that is corrected as it plays."""
     from acquisition.loop.kinds import LightClamp
-    from flyrig.reports.design import as_target
+    from acquisition.loop.targets import as_target
     from stimulus.protocol import Protocol
 
     wave = {"frequency_hz": frequency, "amplitude_mv": amplitude, "from_nd": from_nd}

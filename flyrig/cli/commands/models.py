@@ -9,9 +9,7 @@ import typer
 from flyrig.cli.output import (
     ANALYSE,
     DataFile,
-    InputName,
     JsonOption,
-    Rate,
     ReportOption,
     SaveOption,
     check_outputs,
@@ -46,8 +44,12 @@ def simulate(
     ],
     file: DataFile,
     out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write the response.")],
-    input_name: InputName = "light",
-    rate: Rate = None,
+    input_name: Annotated[
+        str, typer.Option("--input", metavar="NAME", help="The input's signal.")
+    ] = "light",
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The file's, if it does not say.")
+    ] = None,
     scale: Annotated[
         float, typer.Option(help="Multiply the input by this, to bring it to the model's unit.")
     ] = 1.0,
