@@ -144,7 +144,7 @@ def browse(user, path):
 
     user.open_tab(page.tabs, "Analyses")
     user.until(page.analyses.run_button.isEnabled)
-    user.choose(page.analyses.choice, "Live result")
+    user.choose(page.analyses.choice, "Light levels")
     user.press("Return")
     user.until(lambda: page.analyses.report_view.report)
     assert "<b>hdc" in page.analyses.report_view.pages.toPlainText()
