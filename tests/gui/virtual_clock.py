@@ -1,11 +1,12 @@
 """The window on a rig whose time passes only while a test waits, and only when nothing else is
 under way. The same keys then give the same samples, however busy the computer is."""
 
+import gc
 import pickle
 import queue
 import threading
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from types import SimpleNamespace
 
 import pytest
@@ -21,6 +22,8 @@ from tests.gui.driving import User
 @contextmanager
 def virtual_clock():
     """Within it, engines and live fits run in this process. Jobs keep their own."""
+    # Otherwise the fits' thread might collect an earlier window, which Qt does not allow.
+    gc.collect()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gui.window.open_rig", partial(open_rig, fast=True))
         patch.setattr("acquisition.day.feed.EngineLink", SteppedLink)
@@ -128,5 +131,9 @@ class VirtualUser(User):
         context, experiment = self.window.context, self.experiment
         jobs = (context.long_jobs, context.file_jobs)
         jobs += (experiment._planning_jobs, experiment._storing_jobs)
-        delays = [timer for timer in self.window.findChildren(QTimer) if timer.isSingleShot()]
-        return any(each.current for each in jobs) or any(timer.isActive() for timer in delays)
+        return any(each.current for each in jobs) or any(each.isActive() for each in self._delays)
+
+    @cached_property
+    def _delays(self):
+        """Those after which the window acts on typing or resizing."""
+        return [timer for timer in self.window.findChildren(QTimer) if timer.isSingleShot()]
