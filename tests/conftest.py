@@ -30,16 +30,13 @@ REAL_DATA = Path(os.environ.get("FLYRIG_DATA") or Path(__file__).parents[2] / "s
 
 def pytest_configure(config):
     config.pluginmanager.register(RealTimeAlone(config))
+    # With every library loaded, frequent garbage collections take 4% of the tests' time.
+    gc.set_threshold(20_000)
 
 
 def pytest_collection_modifyitems(items):
     # The manual and the examples are long, and would leave one worker busy alone at the end.
     items.sort(key=lambda item: item.path.parent != Path(__file__).parent)
-
-
-def pytest_collection_finish():
-    # What is loaded by now stays, so no garbage collection need look through it.
-    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

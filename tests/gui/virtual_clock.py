@@ -22,8 +22,6 @@ from tests.gui.driving import User
 @contextmanager
 def virtual_clock():
     """Within it, engines and live fits run in this process. Jobs keep their own."""
-    # Otherwise the fits' thread might collect an earlier window, which Qt does not allow.
-    gc.collect()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gui.window.open_rig", partial(open_rig, fast=True))
         patch.setattr("acquisition.day.feed.EngineLink", SteppedLink)
@@ -102,6 +100,11 @@ class ThreadWorker:
 
 class VirtualUser(User):
     """`wait` is for Qt's timers; the rig's time passes in `until` and `advance`."""
+
+    def __init__(self, *arguments, **options):
+        # Otherwise the fits' thread might collect an earlier window, which Qt does not allow.
+        gc.collect()
+        super().__init__(*arguments, **options)
 
     def wait(self, seconds):
         super().wait(seconds)
