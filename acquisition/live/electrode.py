@@ -13,6 +13,7 @@ from analysis.arrays import FloatArray
 from analysis.measures.cleaning import remove_hum
 from analysis.measures.membrane import Charging, Onset, cut_onset, fit_charging
 from analysis.measures.pulses import find_pulse
+from analysis.quality.cell_loss import Windows, find_departure, is_outside, levels_mv
 
 TEST_PULSE_NA = -0.1
 """A test pulse that moves a photoreceptor enough to measure, and opens no channels."""
@@ -24,9 +25,11 @@ PENETRATION_MV = (50.0, 70.0)
 """The drop that marks a good penetration (Luna Ortiz, thesis 2.4.2)."""
 
 # Times are in ticks, each as long as one period of the test pulse.
-_DARK_TICKS, _OUTSIDE_TICKS, _LOST_TICKS, _STALE_TICKS = 4, 12, 6, 4
+_DARK_TICKS, _OUTSIDE_TICKS, _INSIDE_TICKS, _STALE_TICKS = 4, 12, 240, 4
+# An announcement cannot be taken back, so it waits for twice as long as a judgement of a record.
+_LOST_S = 1.5
 _POOLED_PULSES = (4, 8, 16, 32)
-_INSIDE_MV, _LOST_MV, _MOST_OFFSET_MV, _STEADY_MV = 35.0, 15.0, 45.0, 3.0
+_INSIDE_MV, _NEAR_ZERO_MV, _MOST_OFFSET_MV, _STEADY_MV = 35.0, 15.0, 45.0, 3.0
 _RECOVERY_S, _BASELINE_S = 0.05, 0.03
 _DARKNESS = 1e-6
 
@@ -107,12 +110,12 @@ class ElectrodeMonitor:
         # A test pulse fills less than half of the time, so this is the holding current.
         holding_na = float(np.median(self._recent[2]))
         pulsed = self._recent[2] != holding_na
-        level_mv, position = self._level(pulsed), self._position
+        levels, position = self._levels(pulsed), self._position
         self._dark_ticks = 0 if tick[1].max() > _DARKNESS else self._dark_ticks + 1
         dark, before = self._knows_light and self._dark_ticks >= _DARK_TICKS, position.state
         # A current that is held moves the voltage as entering or leaving a cell would.
         judged = holding_na == 0 or (holding_na < 0 and before == "inside")
-        news = position.follow(level_mv if judged else None, dark, holding_na != 0)
+        news = position.follow(levels if judged else None, tick[1].mean(), dark, holding_na != 0)
         self._take_pulse(pulsed)
         if position.state != before or self._ticks_since_pulse > _STALE_TICKS:
             self._onsets.clear()
@@ -123,7 +126,7 @@ class ElectrodeMonitor:
         if error_mohm is not None and self.bridge_mohm is not None:
             electrode_mohm = error_mohm + self.bridge_mohm
         self.readings = Readings(
-            voltage_mv=level_mv if level_mv is not None else _median(tick[0]),
+            voltage_mv=_median(tick[0]) if levels is None else levels[0],
             electrode_mohm=electrode_mohm if electrode_mohm and electrode_mohm > 0 else None,
             bridge_error_mohm=error_mohm,
             bridge_withheld=charging.withheld if enough and error_mohm is None else "",
@@ -135,12 +138,13 @@ class ElectrodeMonitor:
         )
         return news
 
-    def _level(self, pulsed: NDArray[np.bool_]) -> float | None:
-        """The latest tick's voltage where no pulse flows, or has just done."""
+    def _levels(self, pulsed: NDArray[np.bool_]) -> list[float] | None:
+        """The latest tick's median and low voltage where no pulse flows, or has just done."""
         voltage, flowed = self._recent[0], np.cumsum(pulsed)
         recovery = max(1, round(_RECOVERY_S * self._rate_hz))
         quiet = (flowed == np.pad(flowed, (recovery, 0))[: len(flowed)])[-self._tick :]
-        return _median(voltage[-self._tick :][quiet]) if quiet.mean() > 0.2 else None
+        voltage = voltage[-self._tick :][quiet]
+        return levels_mv(voltage).tolist() if quiet.mean() > 0.2 and _is_live(voltage) else None
 
     def _take_pulse(self, pulsed: NDArray[np.bool_]) -> None:
         """Keep the pulse that ended in the latest tick, if it is as short as a test pulse."""
@@ -187,28 +191,38 @@ class _Position:
         self.resting_mv: float | None = None
         self._outside: deque[float] = deque(maxlen=_OUTSIDE_TICKS)
         self._previous_mv: float | None = None
-        self._ticks_high = 0
+        self._inside: deque[tuple[float, float, float]] = deque(maxlen=_INSIDE_TICKS)
+        self._lowest_mv = 0.0
 
-    def follow(self, level_mv: float | None, dark: bool, held: bool = False) -> str | None:
-        previous_mv, self._previous_mv, self.resting_mv = self._previous_mv, level_mv, None
-        if level_mv is None or previous_mv is None:
+    def follow(
+        self, levels: list[float] | None, light: float, dark: bool, held: bool
+    ) -> str | None:
+        previous_mv, self.resting_mv = self._previous_mv, None
+        self._previous_mv = levels[0] if levels else None
+        if levels is None or previous_mv is None:
             return None
+        level_mv, low_mv = levels
+        zero_mv = float(np.median(self._outside)) if self._outside else 0.0
         steady = abs(level_mv - previous_mv) < _STEADY_MV
-        drop_mv = (float(np.median(self._outside)) if self._outside else 0.0) - level_mv
+        drop_mv = zero_mv - level_mv
         if self.state != "inside":
             if not steady:
                 return None
             if drop_mv < (_INSIDE_MV if self._outside else _MOST_OFFSET_MV):
                 # In light, a level well below zero may be a depolarised cell's.
-                if dark or abs(level_mv) < _LOST_MV:
+                if dark or abs(level_mv) < _NEAR_ZERO_MV:
                     self._outside.append(level_mv)
                 return None
-            self.state, self._ticks_high = "inside", 0
-        self._ticks_high = self._ticks_high + 1 if drop_mv < _LOST_MV else 0
-        if self._ticks_high >= _LOST_TICKS:
+            self.state, self._lowest_mv = "inside", -drop_mv
+            self._inside.clear()
+        if steady and not held:
+            self._lowest_mv = min(self._lowest_mv, -drop_mv)
+        self._inside.append((-drop_mv, low_mv - zero_mv, light))
+        seems_outside = is_outside(low_mv - zero_mv, self._lowest_mv)
+        if seems_outside and self._has_left():
             self.state, self.penetrated, self.drop_mv = "lost", False, None
             return f"The cell is lost: the voltage has risen to {level_mv:z.0f} mV."
-        if not steady or self._ticks_high or held:
+        if not steady or seems_outside or held:
             return None
         self.resting_mv = -drop_mv
         if self._outside and not self.penetrated:
@@ -218,7 +232,16 @@ class _Position:
                 return f"Penetration: the voltage has dropped by {drop_mv:.0f} mV."
         return None
 
+    def _has_left(self) -> bool:
+        medians, lows, light = np.transpose(self._inside)
+        windows = Windows(medians, lows, light, without_current=np.ones(len(light)))
+        return find_departure(windows, self._lowest_mv, _LOST_S) is not None
+
 
 def _median(voltage: FloatArray) -> float | None:
-    """None for samples that are missing, or stuck at the end of the input's range."""
-    return float(np.median(voltage)) if np.isfinite(voltage).all() and np.ptp(voltage) else None
+    return float(np.median(voltage)) if _is_live(voltage) else None
+
+
+def _is_live(voltage: FloatArray) -> bool:
+    """Not if samples are missing, or stuck at the end of the input's range."""
+    return bool(np.isfinite(voltage).all() and np.ptp(voltage))

@@ -1,15 +1,18 @@
-"""Whether the cell stayed on the electrode."""
+"""Whether the cell stayed on the electrode, for a whole record and for a stream alike."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import runs
+from analysis.arrays import BoolArray, FloatArray, runs
 from analysis.dataset import Dataset, Visit, light_repeats
 from analysis.measures.cleaning import smooth
 from analysis.quality.light_response import is_modulated
 
-_WINDOW_S = 0.25
+WINDOW_S = 0.25
+# A response to flashes returns to its baseline for at least this share of a window.
+_LOW_SHARE = 0.1
+_BEFORE_S = 10.0
 # Fly neurons rest below -30 mV, and an ERG's electrode near 0.
 _INSIDE_MV = -30.0
 # No steady light holds a photoreceptor within this share of its resting potential from zero; the
@@ -28,53 +31,97 @@ class Loss:
     text: str
 
 
-def lost_potential(data: Dataset) -> Loss | None:
-    """Where a voltage in mV goes to the level outside the cell, and stays there."""
-    width = max(round(_WINDOW_S * data.rate_hz), 1)
-    count = len(data) // width
-    windows = data.y[: count * width].reshape(count, width)
-    levels = np.median(windows, axis=1)
+@dataclass(frozen=True)
+class Windows:
+    """A record in windows of `WINDOW_S`. Voltages are in mV from the level outside the cell."""
+
+    median_mv: FloatArray
+
+    low_mv: FloatArray
+    """What the voltage comes down to between responses."""
+
+    light: FloatArray
+
+    without_current: FloatArray
+    """The share of each window in which no current or second light acts."""
+
+
+@dataclass(frozen=True)
+class Departure:
+    """The windows in which the electrode is outside, with the voltage before and during them."""
+
+    windows: slice
+    before_mv: float
+    after_mv: float
+
+
+def levels_mv(voltage: FloatArray) -> FloatArray:
+    """The `median_mv` and the `low_mv` of windows that lie along the last axis."""
+    return np.asarray(np.quantile(voltage, [0.5, _LOW_SHARE], axis=-1))
+
+
+def is_outside(low_mv: FloatArray | float, rest_mv: FloatArray | float) -> BoolArray:
+    """Whether a level is nearer to zero than light can hold a cell of this resting potential."""
+    return np.less(rest_mv, _INSIDE_MV) & np.greater(low_mv, _OUTSIDE_SHARE * rest_mv)
+
+
+def find_departure(
+    windows: Windows, rest_mv: float | None = None, at_end_s: float = _OUTSIDE_AT_END_S
+) -> Departure | None:
+    """Where the voltage first goes to the level outside the cell, and stays there.
+
+    It must stay for 4 s, or for `at_end_s` up to the last window. Unless it is given, the resting
+    potential is the lowest level so far.
+    """
+    levels, count = windows.median_mv, len(windows.median_mv)
     if count < 2:
         return None
     # Two windows running, so that one artefact does not set the resting potential.
-    rest = np.minimum.accumulate(np.maximum(levels, np.r_[levels[1], levels[:-1]]))
-    outside = (rest < _INSIDE_MV) & (np.quantile(windows, 0.1, axis=1) > _OUTSIDE_SHARE * rest)
-    for run in runs(outside):
-        duration_s = (run.stop - run.start) * _WINDOW_S
-        if duration_s < (_OUTSIDE_AT_END_S if run.stop == count else _OUTSIDE_S):
-            continue
+    lowest = np.minimum.accumulate(np.maximum(levels, np.r_[levels[1], levels[:-1]]))
+    rest = lowest if rest_mv is None else np.full(count, rest_mv)
+    for run in runs(is_outside(windows.low_mv, rest)):
+        lasts = (run.stop - run.start) * WINDOW_S >= (at_end_s if run.stop == count else _OUTSIDE_S)
         if (
-            data.usable[run.start * width : run.stop * width].mean() < _LEAST_WITHOUT_CURRENT
-            or not run.start
+            not (lasts and run.start)
+            or windows.without_current[run].mean() < _LEAST_WITHOUT_CURRENT
         ):
             continue
-        before, after = (
-            np.median(levels[max(run.start - 40, 0) : run.start]),
-            np.median(levels[run]),
+        before = float(
+            np.median(levels[max(run.start - round(_BEFORE_S / WINDOW_S), 0) : run.start])
         )
-        if before > _OUTSIDE_SHARE * rest[run.start] or _is_response(data, run, width, after):
-            continue
-        last = np.flatnonzero(levels[: run.start] <= before + 0.1 * (after - before))[-1]
-        # The loss lies in that window's second half at the earliest.
-        part = slice(last * width + width // 2, (run.start + 1) * width)
-        risen = smooth(data.y[part], 0.02, data.rate_hz) > before + 0.35 * (after - before)
-        sample = part.start + int(np.flatnonzero(np.r_[True, ~risen])[-1])
-        if run.start - last > 2:
-            sample = part.start
-        return Loss(
-            sample, f"The voltage goes from {before:z.0f} to {after:z.0f} mV and stays there."
-        )
+        after = float(np.median(levels[run]))
+        if not is_outside(before, rest[run.start]) and not _is_response(windows.light, run, after):
+            return Departure(run, before, after)
     return None
 
 
-def _is_response(data: Dataset, run: slice, width: int, level_mv: float) -> bool:
+def lost_potential(data: Dataset) -> Loss | None:
+    """The departure in a voltage in mV, to the sample. Where current acts it is not `usable`."""
+    width = max(round(WINDOW_S * data.rate_hz), 1)
+    if (count := len(data) // width) < 2:
+        return None
+    y, u = (x[: count * width].reshape(count, width) for x in (data.y, data.u))
+    usable = data.usable[: count * width].reshape(count, width)
+    medians, lows = levels_mv(y)
+    if not (found := find_departure(Windows(medians, lows, u.mean(axis=1), usable.mean(axis=1)))):
+        return None
+    first, before, after = found.windows.start, found.before_mv, found.after_mv
+    last = np.flatnonzero(medians[:first] <= before + 0.1 * (after - before))[-1]
+    # The loss lies in that window's second half at the earliest.
+    part = slice(last * width + width // 2, (first + 1) * width)
+    risen = smooth(data.y[part], 0.02, data.rate_hz) > before + 0.35 * (after - before)
+    sample = part.start + int(np.flatnonzero(np.r_[True, ~risen])[-1])
+    text = f"The voltage goes from {before:z.0f} to {after:z.0f} mV and stays there."
+    return Loss(part.start if first - last > 2 else sample, text)
+
+
+def _is_response(light: FloatArray, run: slice, level_mv: float) -> bool:
     """Whether the rise came with light brighter than any before, or is an LMC's to darkness."""
-    means = data.u[: len(data) // width * width].reshape(-1, width).mean(axis=1)
-    earlier = means[: max(run.start - 1, 1)].max()
-    dimmed = means[run].max() < 0.2 * means[max(run.start - 8, 0) : run.start].mean()
+    earlier = light[: max(run.start - 1, 1)].max()
+    dimmed = light[run].max() < 0.2 * light[max(run.start - 8, 0) : run.start].mean()
     if dimmed and level_mv < _INSIDE_MV / 3:
         return True
-    return bool(means[run].min() > 2 * max(earlier, 0) and means[run.start] > 0)
+    return bool(light[run].min() > 2 * max(earlier, 0) and light[run.start] > 0)
 
 
 def lost_response(data: Dataset, visit: Visit) -> Loss | None:

@@ -4,6 +4,8 @@ import pytest
 from acquisition.engine.messages import Manipulate, Rest
 from acquisition.live.electrode import TEST_PULSE_NA, ElectrodeMonitor, Readings
 from acquisition.stream import Block, Header
+from analysis.dataset import Dataset
+from analysis.quality.cell_loss import lost_potential
 from rig.config import simulated_rig
 from tests.analysis.measures.musca import RATE, musca_sweeps
 from tests.experiments import Experiment
@@ -88,6 +90,25 @@ def test_a_cell_that_seals_slowly_is_flagged_once_it_has():
 def test_a_brief_artefact_is_neither_a_penetration_nor_a_loss():
     assert watch(levels((0, 3), (-60, 0.2), (0, 3)))[1] == []
     assert watch(levels((-60, 3), (0, 0.8), (-60, 3)))[1] == []
+
+
+@pytest.mark.parametrize(
+    ("after_mv", "lit", "lost"),
+    [(0, False, True), (-20, False, True), (-35, False, False), (-12, True, False)],
+)
+def test_the_monitor_and_the_judgement_agree_on_a_loss(after_mv, lit, lost):
+    voltage, light = levels((-65, 3), (after_mv, 3)), np.repeat([0.0, lit], 3 * RATE)
+
+    assert (watch(voltage, 250, light=light)[0].state == "lost") is lost
+    assert (lost_potential(Dataset.of(light, voltage, RATE)) is not None) is lost
+
+
+def test_a_negative_holding_current_is_no_resting_potential_and_hides_no_loss():
+    command = np.repeat([0, -1.0, 0, -1.0], [3000, 3000, 3000, 4000])
+    voltage = levels((-60, 3), (-200, 3), (-60, 3), (-200, 1), (0, 3))
+
+    assert watch(voltage[:10000], 250, command_current=command[:10000])[0].state == "inside"
+    assert watch(voltage, 250, command_current=command)[0].state == "lost"
 
 
 def test_real_photoreceptors_in_and_out_of_light_raise_no_flag(real_data):
