@@ -1,6 +1,6 @@
 """95% confidence intervals: Student's for a mean, and the jackknife's for any smooth estimate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,17 @@ _MOST_GROUPS = 12
 def half_width[T: (float, FloatArray)](standard_error: T, freedom: float) -> T:
     """Half of the 95% interval of an estimate with this standard error, by Student's t."""
     return float(stdtrit(freedom, 0.975)) * standard_error
+
+
+def pooled_error(errors: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    """The standard error of a sum or difference and its degrees of freedom (Satterthwaite).
+
+    The same two are given for each of its independent terms.
+    """
+    variance = sum(error**2 for error, _ in errors)
+    if not variance:
+        return 0.0, 1.0
+    return variance**0.5, variance**2 / sum(error**4 / freedom for error, freedom in errors)
 
 
 def mean_interval(samples: ArrayLike) -> Interval | None:

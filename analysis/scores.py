@@ -25,6 +25,10 @@ NOISE_FLOOR = "Noise floor"
 
 ERROR_OVER_FLOOR = "Error over floor"
 
+POOR_ERROR_OVER_FLOOR = 2.0
+"""Two repeats of 0.5 s hold about 25 independent errors each. A perfect model then exceeds this
+in under 1 case of 200 (F test)."""
+
 
 def nmse(measured: FloatArray, predicted: FloatArray) -> float:
     """Mean square error over the measured variance (Friederich et al. 2009, eq. 7)."""

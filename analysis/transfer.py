@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import FloatArray
-from analysis.dataset import Dataset, light_repeats
+from analysis.dataset import Dataset, Visit, light_repeats
 from analysis.model import Model
 from analysis.resampling import resample, resample_light
-from analysis.scores import error_over_floor, without_means
+from analysis.scores import error_over_floor, nmse, without_means
 
 
 @dataclass(frozen=True)
@@ -60,17 +60,20 @@ def free_run(model: Model, data: Dataset) -> FloatArray:
 
 def visit_scores(data: Dataset, predicted: FloatArray) -> list[VisitScore]:
     """Of each visit whose response varies, in the order played."""
-    scores = []
-    for name, visit in zip(data.visit_names(), data.visits, strict=True):
-        rows = visit.rows[visit.adapting :]
-        rows = rows[data.usable[rows].all(axis=1)]
-        y, guess = data.y[rows], predicted[rows]
-        if len(rows) and (power := np.mean(without_means(y) ** 2)):
-            repeats = light_repeats(data.u[rows], data.rate_hz)
-            over_floor = error_over_floor(y, guess) if repeats else np.nan
-            error = float(np.mean(without_means(y - guess) ** 2) / power)
-            scores.append(VisitScore(name, visit.name, error, over_floor, np.mean(y - guess)))
-    return scores
+    named = zip(data.visit_names(), data.visits, strict=True)
+    return [score for name, visit in named if (score := visit_score(data, name, visit, predicted))]
+
+
+def visit_score(data: Dataset, name: str, visit: Visit, predicted: FloatArray) -> VisitScore | None:
+    """Of its adapted repeats that are wholly usable; None if the response is constant in them."""
+    rows = visit.rows[visit.adapting :]
+    rows = rows[data.usable[rows].all(axis=1)]
+    y, guess = data.y[rows], predicted[rows]
+    if not np.ptp(y, axis=1).any():
+        return None
+    over_floor = error_over_floor(y, guess) if light_repeats(data.u[rows], data.rate_hz) else np.nan
+    error = nmse(without_means(y), without_means(guess))
+    return VisitScore(name, visit.name, error, over_floor, np.mean(y - guess))
 
 
 def score_cell(model: Model, data: Dataset) -> CellScore:

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import FloatArray
-from analysis.scores import noise_power, without_means
+from analysis.scores import POOR_ERROR_OVER_FLOOR, error_over_floor, noise_power, without_means
 
-# Two repeats of 0.5 s hold about 25 independent errors each. A perfect model's error over floor
-# then exceeds 2 in under 1 case of 200 (F test).
-POOR_ERROR_OVER_FLOOR = 2.0
 # Where the noise is very low, an error above it may still be too small a share to matter.
 POOR_NMSE = 0.1
 # In mV. In the dark, the real wild type's repeats wander over this much.
@@ -42,6 +39,7 @@ def card_entry(kind: str, nd: float, measured: FloatArray, predicted: FloatArray
     """From the response and the free run in repeats of held-out light, as (repeats, samples).
 
     The noise is that of the errors, since each repeat follows other light and the cell remembers.
+    That of the responses would be up to 8 times too high.
     """
     if len(measured) < 2:
         return CardEntry(kind, nd)
@@ -51,7 +49,7 @@ def card_entry(kind: str, nd: float, measured: FloatArray, predicted: FloatArray
     return CardEntry(
         kind,
         nd,
-        error / noise if noise else None,
+        error_over_floor(measured, predicted, repeats=errors) if noise else None,
         max(error - noise, 0) / signal if signal > noise else None,
         float(np.mean(measured - predicted)),
     )

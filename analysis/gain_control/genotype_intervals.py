@@ -9,15 +9,13 @@ all parts share: a slow drift, the model's own bias, or how flies of one genotyp
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
 from analysis.arrays import BoolArray, FloatArray
 from analysis.dataset import Dataset, Visit, light_repeats
 from analysis.gain_control.genotypes import AdaptedCell, GenotypeLevel
+from analysis.intervals import Interval, half_width, jackknife_error, leave_one_out, pooled_error
 from analysis.levels.variability import repeat_power
 from analysis.narmax.frequency import ComplexArray
-
-Interval = tuple[float, float]
 
 DISTANCES = ("shape", "phase_deg")
 """The differences that are 0 between equal cells. The others are ratios."""
@@ -72,23 +70,21 @@ def signal_ratio(wild: Dataset, mutant: Dataset, light: float) -> tuple[float, f
     No model is involved. The interval is the jackknife's over the adapted repeats. None unless
     both flies have repeats at this light, and a signal in them.
     """
-    sizes, pseudo_values = [], []
+    sizes, errors = [], []
     for data in (wild, mutant):
         visit = visit_at(data, light)
         rows = visit.rows[visit.adapting :] if visit else np.empty((0, 0), dtype=int)
         if len(rows) < FEWEST_PARTS or not light_repeats(data.u[rows], data.rate_hz):
             return None
         y, pattern = data.y[rows], data.u[rows].mean(axis=0)
-        kept = [y, *(np.delete(y, index, axis=0) for index in range(len(y)))]
-        powers = np.array([repeat_power(x).signal for x in kept])
-        if powers.min() <= 0 or not pattern.std():
+        signal = repeat_power(y).signal
+        partial = leave_one_out(lambda part: repeat_power(part).signal, y)
+        if min(signal, partial.min()) <= 0 or not pattern.std():
             return None
-        logs = np.log(np.sqrt(powers) * pattern.mean() / pattern.std())
-        sizes.append(np.exp(logs[0]))
-        pseudo_values.append(np.exp(len(y) * logs[0] - (len(y) - 1) * logs[1:]))
-    low, high = _of_ratio(pseudo_values)
-    ratio = float(sizes[1] / sizes[0])
-    return ratio, min(low, ratio), max(high, ratio)
+        sizes.append(np.sqrt(signal) * pattern.mean() / pattern.std())
+        errors.append((float(jackknife_error(np.log(partial) / 2)), len(partial) - 1))
+    ratio, factor = float(sizes[1] / sizes[0]), float(np.exp(half_width(*pooled_error(errors))))
+    return ratio, ratio / factor, ratio * factor
 
 
 def _of_gfrfs(flies: Sequence[ComplexArray]) -> dict[str, Interval]:
@@ -117,17 +113,15 @@ def _of_ratio(flies: Sequence[Sequence[float] | FloatArray]) -> Interval:
     if not all(np.all(each) for each in flies):
         return 0.0, np.inf
     logs = [np.log(each) for each in flies]
-    variances, freedom = _variances([each[:, None] for each in logs])
-    half = stdtrit(freedom, 1 - _TAIL) * np.sqrt(variances)
+    half = half_width(*_error_of_difference([each[:, None] for each in logs]))
     low, high = np.exp(logs[1].mean() - logs[0].mean() + np.array([-half, half]))
     return float(low), float(high)
 
 
-def _variances(flies: Sequence[FloatArray]) -> tuple[float, float]:
-    """The summed variance of the flies' mean rows, and its degrees of freedom (Satterthwaite)."""
-    own = [(x.var(axis=0, ddof=1).sum() / len(x), len(x) - 1) for x in flies if len(x) > 1]
-    total = sum(variance for variance, _ in own)
-    return total, total**2 / sum(v**2 / freedom for v, freedom in own) if total else 1.0
+def _error_of_difference(flies: Sequence[FloatArray]) -> tuple[float, float]:
+    """The standard error of the difference of the flies' mean rows, and its degrees of freedom."""
+    several = [x for x in flies if len(x) > 1]
+    return pooled_error([(np.sqrt(x.var(0, ddof=1).sum() / len(x)), len(x) - 1) for x in several])
 
 
 def _of_distance(apart: FloatArray, flies: Sequence[FloatArray], most: float) -> Interval:
@@ -137,7 +131,8 @@ def _of_distance(apart: FloatArray, flies: Sequence[FloatArray], most: float) ->
     The errors are drawn as the rows of `flies` scatter, with Student's allowance for so few.
     """
     rows = np.vstack([(x - x.mean(axis=0)) / np.sqrt(len(x) * (len(x) - 1) or 1) for x in flies])
-    random, length, freedom = np.random.default_rng(0), np.linalg.norm(apart), _variances(flies)[1]
+    random, length = np.random.default_rng(0), np.linalg.norm(apart)
+    freedom = _error_of_difference(flies)[1]
     draws = random.standard_normal((_DRAWS, len(rows)))
     draws /= np.sqrt(random.chisquare(freedom, (_DRAWS, 1)) / freedom)
     along, squares = (

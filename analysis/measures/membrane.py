@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from analysis.arrays import FloatArray
+from analysis.intervals import half_width, jackknife_error
 from analysis.measures.pulses import Timing
 
 _BEFORE_S, _AFTER_S = 0.04, 0.15
@@ -26,7 +27,7 @@ _EARLY_S = 0.01
 
 _FEWEST_STEPS = 3
 _TOLERANCE, _TOLERANCE_MOHM, _BRIDGE_MOHM = 0.15, 5.0, 2.5
-_MOST_REVERSAL_DOUBT_MV = 15.0
+_REVERSAL_TOLERANCE_MV = 15.0
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,8 @@ def fit_charging(onsets: Sequence[Onset]) -> Charging:
     instant, membrane = curves[:, 0], curves[:, -1] - curves[:, 0]
 
     def trusted(values: FloatArray, share: float, floor: float) -> float | None:
-        doubt = special.stdtrit(count - 1, 0.975) * np.sqrt(count - 1) * values[1:].std()
-        return float(values[0]) if doubt <= max(share * abs(values[0]), floor) else None
+        half = half_width(float(jackknife_error(values[1:])), count - 1)
+        return float(values[0]) if half <= max(share * abs(values[0]), floor) else None
 
     total_mohm = trusted(total, _TOLERANCE, _TOLERANCE_MOHM)
     input_mohm = trusted(membrane, _TOLERANCE, _TOLERANCE_MOHM)
@@ -176,5 +177,5 @@ def reversal_potential(held_mv: FloatArray, peak_mv: FloatArray) -> float | None
         return None
     reversal_mv = -line[1] / line[0]
     at = np.array([reversal_mv, 1])
-    doubt_mv = special.stdtrit(len(held_mv) - 2, 0.975) * np.sqrt(abs(at @ covariance @ at))
-    return float(reversal_mv) if doubt_mv / -line[0] <= _MOST_REVERSAL_DOUBT_MV else None
+    half_mv = half_width(float(np.sqrt(abs(at @ covariance @ at))), len(held_mv) - 2)
+    return float(reversal_mv) if half_mv / -line[0] <= _REVERSAL_TOLERANCE_MV else None

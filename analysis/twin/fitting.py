@@ -12,8 +12,9 @@ from analysis.errors import DivergenceError, FitError, UndrivenError
 from analysis.families import fit_dataset, settings_of
 from analysis.light_levels import without_dark_noise
 from analysis.model import Fit, Model
-from analysis.scores import error_over_floor, nmse, without_means
+from analysis.scores import POOR_ERROR_OVER_FLOOR, error_over_floor, without_means
 from analysis.splitting import HeldOut, Split, held_out_in_time, split_dataset
+from analysis.transfer import visit_score
 from analysis.twin.light_range import LightRange
 from analysis.twin.model import CellNoise, FittedOn, LevelError, Twin
 
@@ -23,7 +24,7 @@ ADAPTING_KINDS = ("conductance", "gain-control", "dwn")
 # No further kind is tried once the held-out error is this near the floor, as a geometric mean over
 # the levels; or, without repeats, once it is this small a share of the variance.
 _NEAR_THE_FLOOR, _SMALL_SHARE = 1.2, 0.05
-_POOR_ERROR_OVER_FLOOR, _WORST_NMSE = 2.0, 0.7
+_WORST_NMSE = 0.7
 # A response this many times the measured range beyond that range is no longer a cell's.
 _WIDEST = 2.0
 # A fly photoreceptor's voltage spans no more than this, and the measured range is part of it.
@@ -94,16 +95,14 @@ def twin_of(fit: Fit, data: Dataset, held_out: dict[str, float] | None = None) -
     """
     predicted, levels = free_run(fit, data), []
     for name, visit in zip(data.visit_names(), data.visits, strict=True):
-        rows = visit.rows[visit.adapting :]
-        y, run = data.y[rows], predicted[rows]
-        repeated = light_repeats(data.u[visit.rows], data.rate_hz)
+        score = visit_score(data, name, visit, predicted)
         levels.append(
             LevelError(
                 name=name,
                 nd=visit.nd,
-                mean_light=data.u[rows].mean(),
-                nmse=nmse(without_means(y), without_means(run)) if np.ptp(y, 1).any() else None,
-                error_over_floor=_known(error_over_floor(y, run)) if repeated else None,
+                mean_light=data.u[visit.rows[visit.adapting :]].mean(),
+                nmse=score.nmse if score else None,
+                error_over_floor=_known(score.error_over_floor) if score else None,
                 held_out_error_over_floor=_known((held_out or {}).get(name, np.nan)),
             )
         )
@@ -187,7 +186,7 @@ def _problems(twin: Twin, data: Dataset) -> list[str]:
     problems = [
         f"At {level.name} the twin's error is {level.error_over_floor:.2g} times the noise."
         for level in twin.fitted_on.levels
-        if (level.error_over_floor or 0) > _POOR_ERROR_OVER_FLOOR
+        if (level.error_over_floor or 0) > POOR_ERROR_OVER_FLOOR
     ]
     if all(len(visit.starts) < 2 for visit in data.visits):
         problems.append("Nothing was repeated, so the noise also holds what the model misses.")
