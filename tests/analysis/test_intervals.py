@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.intervals import jackknife_interval, mean_interval
+from analysis.intervals import jackknife_interval, mean_interval, pooled_error
 
 
 @pytest.mark.parametrize("count", [3, 5, 12])
@@ -27,3 +27,11 @@ def test_too_few_samples_or_an_estimate_that_fails_give_no_interval():
     assert jackknife_interval(np.mean, samples[:2]) is None
     assert jackknife_interval(lambda part: 1.0 if 3 in part else None, samples) is None
     assert jackknife_interval(lambda part: 1.0 if len(part) < 4 else np.inf, samples) is None
+
+
+def test_a_pooled_error_is_that_of_welchs_test():
+    first, second = np.random.default_rng(0).normal(0, [[1], [3]], (2, 9))
+    error, freedom = pooled_error([(stats.sem(first[:4]), 3), (stats.sem(second), 8)])
+    welch = stats.ttest_ind(first[:4], second, equal_var=False)
+    assert freedom == pytest.approx(welch.df)
+    assert (first[:4].mean() - second.mean()) / error == pytest.approx(welch.statistic)

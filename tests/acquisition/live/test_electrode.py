@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from acquisition.engine.messages import Manipulate, Rest
 from acquisition.live.electrode import TEST_PULSE_NA, ElectrodeMonitor, Readings
@@ -128,6 +129,17 @@ def test_the_block_size_changes_no_reading():
 
     assert small == large
     assert small.bridge_error_mohm == pytest.approx(120, abs=1)
+
+
+def test_in_a_cell_a_bridge_error_takes_eight_pulses():
+    command = np.tile(np.repeat([0, -0.1], [150, 100]), 12)
+    membrane = signal.lfilter([1 - np.exp(-1 / 9)], [1, -np.exp(-1 / 9)], 160 * command)
+    voltage = levels((-65, 3)) + membrane
+
+    early, late = (watch(voltage[:n], 250, command_current=command[:n])[0] for n in (1750, 3000))
+
+    assert early.state == "inside" and early.input_mohm and early.bridge_error_mohm is None
+    assert late.bridge_error_mohm == pytest.approx(0, abs=3)
 
 
 def test_what_cannot_be_trusted_is_none():
