@@ -1,6 +1,6 @@
 """The judgement of quality: each fault over its sizes, false alarms, intervals, and the live cost.
 
-python -m benchmarks.quality [sweep] [alarms] [coverage] [live] [--runs N] [--wild FILE.h5]
+python -m benchmarks.quality [sweep] [hum] [alarms] [coverage] [live] [--runs N] [--wild FILE.h5]
 
 The wild type is the recording that `flyrig import --find-repeats` makes of the published file.
 """
@@ -101,6 +101,20 @@ def sweep(cells: dict[str, Dataset]) -> None:
         print(f"{kind}: {dict(counts)}")
 
 
+def hum_left(folder: Path) -> None:
+    """In each measure's last step: in its first repeat, and in all. The rig has 0.02 mV itself."""
+    for protocol in ("flashes", "vlogi", "current-steps", "bumps", "erg"):
+        cell = "erg-wild" if protocol == "erg" else CELLS[0]
+        data = read_recorded(run(folder, protocol, cell, 3).path, "light", "voltage")
+        visit, figures = data.visits[-1], []
+        for stop, mv in itertools.product((visit.starts[0] + visit.length, visit.stop), (0.3, 2)):
+            clean = data.within([slice(visit.starts[0], stop)])
+            noisy = (dirt.hum(clean, mv, hz) for hz in (50, 49.95, 60, 60.08))
+            left = [judge_quality(each, kinds=["hum"]).y - clean.y for each in noisy]
+            figures.append(f"{np.std(left):.3f}")
+        print(f"{protocol}: mV rms left of 0.3 and of 2 mV, first and all: {', '.join(figures)}")
+
+
 def estimates(data: Dataset) -> list[tuple[float, float, float]]:
     """The SNR and the information of each level, each with its 95% limits."""
     found = []
@@ -165,7 +179,7 @@ def live_cost(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["sweep", "alarms", "coverage", "live"])
+    parser.add_argument("parts", nargs="*", default=["sweep", "hum", "alarms", "coverage", "live"])
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--wild", type=Path)
     options = parser.parse_args()
@@ -180,6 +194,8 @@ def main() -> None:
                 wild = read_recorded(options.wild, "light", "voltage")
                 cells["wild type"] = wild.within([slice(wild.visits[4].stop)])
             sweep(cells)
+        if "hum" in options.parts:
+            hum_left(folder)
         if "alarms" in options.parts:
             alarms(folder, options.runs)
         if "coverage" in options.parts:

@@ -179,12 +179,15 @@ class ElectrodeMonitor:
         fewest = _FEWEST_PULSES_INSIDE if inside else 0
         if len(onsets) < fewest:
             return replace(fit_charging(onsets), bridge_error_mohm=None)
+        why = ""
         for count in (each for each in _POOLED_PULSES if each >= fewest):
             charging = fit_charging(onsets[-count:])
+            # In a cell that is changing, the latest pulses give the true reason.
+            why = why or charging.withheld
             wanted = charging.bridge_error_mohm if inside else charging.total_mohm
             if wanted is not None or count >= len(onsets):
                 break
-        return charging
+        return replace(charging, withheld=why)
 
 
 class _Position:

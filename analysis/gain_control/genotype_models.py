@@ -14,13 +14,10 @@ from analysis.gain_control.genotypes import AdaptedCell, GenotypeLevel
 from analysis.gain_control.model import AdaptiveModel, with_gains
 from analysis.model import Fit
 from analysis.quantities import Estimate
-from analysis.scores import RELIABLE_NMSE
+from analysis.scores import POOR_ERROR_OVER_FLOOR, RELIABLE_NMSE
 from analysis.transfer import VisitScore, visit_scores
 
 UNRELIABLE = "A model explains under half of the response at this light."
-
-# From here on a model misses as much of a level's response as the noise hides.
-_POOR_OVER_FLOOR = 2.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +56,7 @@ class ModelledCell:
             cell.cautions.append(
                 "Its model explains under half of its response, so no difference is given."
             )
-        elif poor := [x.name for x in cell.visits if x.error_over_floor > _POOR_OVER_FLOOR]:
+        elif poor := [x.name for x in cell.visits if x.error_over_floor > POOR_ERROR_OVER_FLOOR]:
             cell.cautions.append(
                 f"The model is far from the noise floor at {'; '.join(poor)}. The intervals do not "
                 "allow for what the model cannot describe."

@@ -94,8 +94,10 @@ def twin_of(fit: Fit, data: Dataset, held_out: dict[str, float] | None = None) -
     `held_out` gives errors over floor by the visits' names.
     """
     predicted, levels = free_run(fit, data), []
+    # Repeats that were held out of the fit are scored too.
+    scored = data.replace(usable=np.ones(len(data), dtype=bool))
     for name, visit in zip(data.visit_names(), data.visits, strict=True):
-        score = visit_score(data, name, visit, predicted)
+        score = visit_score(scored, name, visit, predicted)
         levels.append(
             LevelError(
                 name=name,

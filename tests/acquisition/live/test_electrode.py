@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import signal
 
 from acquisition.engine.messages import Manipulate, Rest
 from acquisition.live.electrode import TEST_PULSE_NA, ElectrodeMonitor, Readings
@@ -133,7 +132,10 @@ def test_the_block_size_changes_no_reading():
 
 def test_in_a_cell_a_bridge_error_takes_eight_pulses():
     command = np.tile(np.repeat([0, -0.1], [150, 100]), 12)
-    membrane = signal.lfilter([1 - np.exp(-1 / 9)], [1, -np.exp(-1 / 9)], 160 * command)
+    since_ms = (np.arange(3000) - 149.5) % 250
+    membrane = -16 * np.where(
+        since_ms < 100, 1 - np.exp(-since_ms / 9), np.exp((100 - since_ms) / 9)
+    )
     voltage = levels((-65, 3)) + membrane
 
     early, late = (watch(voltage[:n], 250, command_current=command[:n])[0] for n in (1750, 3000))
