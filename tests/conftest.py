@@ -2,6 +2,7 @@ import gc
 import json
 import multiprocessing
 import os
+import pkgutil
 import tempfile
 import threading
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from tests.real_time import RealTimeAlone
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+PACKAGES = ("stimulus", "analysis", "rig", "sim_hardware", "acquisition", "flyrig")
 REAL_DATA = Path(os.environ.get("FLYRIG_DATA") or Path(__file__).parents[2] / "shared" / "data")
 
 
@@ -70,6 +72,21 @@ def _home_for_wide_fixtures(tmp_path_factory):
 def _own_home(_home_for_wide_fixtures, monkeypatch):
     # pytest's own `mktemp` would list thousands of earlier folders each time.
     monkeypatch.setenv("FLYRIG_HOME", tempfile.mkdtemp(dir=_home_for_wide_fixtures))
+
+
+@pytest.fixture(autouse=True)
+def _no_kind_left_behind():
+    """A subclass enters its table of kinds when it is defined, in a test or the manual too."""
+    from acquisition.plugins import _REGISTRIES
+
+    tables = [pkgutil.resolve_name(name) for name in _REGISTRIES]
+    before = [set(table) for table in tables]
+    yield
+    for table, known in zip(tables, before, strict=True):
+        for kind in set(table) - known:
+            # Ours load when they are first used, and only once.
+            if table[kind].__module__.partition(".")[0] not in PACKAGES:
+                del table[kind]
 
 
 @pytest.fixture(autouse=True)
