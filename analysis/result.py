@@ -196,7 +196,8 @@ class Result:
         numbers = [number for _, number in self.numbers()]
         own = [each for each in self.values.values() if isinstance(each, Number)]
         shown = [each for each in own if each.value is None or np.isscalar(each.value)]
-        about = " and ".join(data.source.name for data in self.datasets)
+        names = [data.source.name for data in self.datasets]
+        about = " and ".join(names) if len(names) <= 2 else f"{len(names)} files"
         lines = [f"<{self.analysis.title}{f' of {about}' if about else ''}>"]
         lines += [f"  {each.key}: {str(each)[:60]}" for each in shown[:_MOST_IN_REPR]]
         flagged, withheld = (

@@ -55,16 +55,16 @@ def sweep(trials: int) -> list[Row]:
             memory.append(process.memory_info().rss)
             show(done, doing)
 
-        report = flyrig.rate_distortion_report("luna-wild", trials=trials, progress=progress)
+        result = flyrig.compute("rate-distortion", "luna-wild", trials=trials, progress=progress)
     seconds, cpu_s = time.perf_counter() - began, time.process_time() - began_cpu
-    at = report.data["thresholds"].index(0.22)
+    at = result.data["thresholds"].index(0.22)
     name = f"Sweep of {trials:,} trials, 20 noise levels and 50 thresholds"
     rows = [
         (f"{name}: time", "under 300 s", f"{seconds:.0f} s ({cpu_s:.0f} s of CPU)"),
         (f"{name}: memory", "under 1,000 MB", f"{max(memory) / 1e6:.0f} MB"),
     ]
     for part, thesis in {"whole": 0.00872, "linear": 0.0072, "second-order": 0.0033}.items():
-        distortion = np.array(report.data[part]["distortion"])
+        distortion = np.array(result.data[part]["distortion"])
         rows.append(
             (
                 f"Distortion of the {part} response at noise sd 0.05; at 0.5; at its best there",

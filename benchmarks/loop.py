@@ -145,7 +145,7 @@ def clamp(seeds: range, folder: Path) -> Iterator[list[str]]:
     for name, target in (TARGETS | others).items():
         began = time.process_time()
         wave = {"frequency_hz": target.frequency_hz, "amplitude_mv": target.amplitude_mv}
-        flyrig.design_report(twins[0], name, 1, figures=False, **wave)
+        flyrig.compute("design", twins[0], target=name, nd=1, **wave)
         some = seeds if name in TARGETS else seeds[:2]
         row = [name, f"{time.process_time() - began:.2f}"]
         for most in (0, 12):
@@ -163,7 +163,7 @@ def other_cells(flies: list[Path], folder: Path) -> dict[str, Preparation]:
         "`friederich-adaptive`": Preparation(config.with_cell("friederich-adaptive")),
     }
     for path in flies:
-        flyrig.make_twin(path).model.save(out := folder / f"{path.stem}.json")
+        flyrig.compute("twin", path).model.save(out := folder / f"{path.stem}.json")
         cells[f"Twin of {path.stem}"] = Preparation(config.with_cell(str(out)))
     return cells
 

@@ -63,7 +63,7 @@ def flies(folder: Path, starts_s: list[float]) -> None:
                 source, path, rate_hz=RATE_HZ, start_s=10, repeat_s=2, repeats=10, levels=range(5)
             )
             began = time.process_time()
-            twin = flyrig.make_twin(path).model
+            twin = flyrig.compute("twin", path).model
             show(f"{fly}, twin", voltage, twin.simulate(light), (time.process_time() - began) / 110)
         for first in (round(start_s * RATE_HZ) for start_s in starts_s):
             data = Dataset.of(light[first:FITTED], voltage[first:FITTED], RATE_HZ)

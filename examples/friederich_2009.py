@@ -26,8 +26,8 @@ if sys.argv[1:]:
     )
 else:
     recording = flyrig.run_protocol("ntsi-levels", "friederich-2009.h5", fast=True, seed=1)
-report = flyrig.levels_report(recording.path)
-flyrig.save_report(report, "friederich-2009.html")  # Figs. 1 to 3
+result = flyrig.compute("levels", recording)
+flyrig.save_report(result.report(), "friederich-2009.html")  # Figs. 1 to 3
 
 
 def show(name, signal, noise, nmse, gain):
@@ -36,7 +36,7 @@ def show(name, signal, noise, nmse, gain):
 
 
 print("          signal   noise   NMSE    gain")
-first_visits = [level for level in report.data["levels"] if level["visit"] == 1]
+first_visits = [level for level in result.data["levels"] if level["visit"] == 1]
 for level, paper in zip(first_visits, PAPER, strict=False):
     show(
         level["level"], *(level[key] for key in ("signal_power", "noise_power", "nmse_mpo", "gain"))

@@ -24,9 +24,9 @@ for part, response in flyrig.response_parts(model, light, level=3.0).items():
     print(f"  {part:13}{flyrig.roc_curve(reading.scores, reading.sent).area:.2f}")
 
 print("Distortion in the most noise, at the thesis's threshold and at the best")
-sweep = flyrig.rate_distortion_report("luna-wild", trials=30)
+sweep = flyrig.compute("rate-distortion", "luna-wild", trials=30)
 thesis_threshold = sweep.data["thresholds"].index(0.22)
 for part in ("whole", "linear", "second-order"):
     distortion = np.array(sweep.data[part]["distortion"])[-1]
     print(f"  {part:13}{distortion[thesis_threshold]:.4f}   {distortion.min():.4f}")
-flyrig.save_report(sweep, "rate-distortion.html")
+flyrig.save_report(sweep.report(), "rate-distortion.html")

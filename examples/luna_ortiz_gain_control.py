@@ -62,8 +62,7 @@ print("Variance of the response to the brightest level, in mV²")
 for name in ("luna-wild", "luna-hdc", "luna-lamina"):
     response = flyrig.load_model(name).simulate(levels([0] * 5, seed=1))
     print(f"  {name:12}{response[-10 * RATE_HZ :].var():5.1f}")
-cells = dict(zip(("wild", "mutant"), (fly.path for fly in flies), strict=False))
-flyrig.save_report(
-    flyrig.genotypes_report(**cells, intervals=False), "genotypes.html"
-)  # Figs. 5.3 to 5.6
-flyrig.save_report(flyrig.lamina_report(), "lamina.html")
+wild, mutant = flies + ["luna-wild", "luna-hdc"][len(flies) :]
+genotypes = flyrig.compute("genotypes", wild, mutant=mutant, intervals=False)
+flyrig.save_report(genotypes.report(), "genotypes.html")  # Figs. 5.3 to 5.6
+flyrig.save_report(flyrig.compute("lamina").report(), "lamina.html")

@@ -17,8 +17,8 @@ from analysis.intervals import Interval, half_width
 ESTIMATES = {
     "snyder": "Snyder filter",
     "linear_photons": "Photons, linear",
-    "linear_voltage": "Voltage, linear",
-    "curved_voltage": "Voltage, curved",
+    "linear_voltage": "Response, linear",
+    "curved_voltage": "Response, curved",
 }
 """Each estimate's name, and its title."""
 

@@ -58,12 +58,16 @@ class Photons(CodingAnalysis):
         "markov-interrupted",
         "For a model: the protocol whose Markov light it is shown, such as markov-bimodal",
         "--protocol",
+        "PROTOCOL",
     )
     duration_s: float | None = setting(
         None, "For a model: that light's length; else 60 s", "--duration", "SECONDS"
     )
     photons_per_s: tuple[float, ...] = setting(
-        (), "For a model: the mean intensities; else 10 to 100000 photons/s", "--intensity"
+        (),
+        "For a model: one or more mean intensities; else 10 to 100000",
+        "--intensity",
+        "PHOTONS/S",
     )
     full_scale_photons_per_s: float | None = setting(
         None,

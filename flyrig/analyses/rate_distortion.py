@@ -53,7 +53,7 @@ class RateDistortion(PulsesAnalysis):
     trials: int = setting(200, "For a model: trials of 5 s at each noise; the thesis has 10000")
     amplitude: float = setting(3.0, "For a model: the height of a pulse, on a baseline of 3")
     noise_sds: tuple[float, ...] = setting(
-        (), "For a model: the noise's standard deviations; else 20 from 0.05 to 0.5", "--noise"
+        (), "For a model: one or more sds of the noise; else 20 from 0.05 to 0.5", "--noise", "SD"
     )
 
     def compute(self, cell: CellSource, progress: Progress) -> Computed:

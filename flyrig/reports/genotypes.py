@@ -45,7 +45,7 @@ def sections(result: Result, figures: bool, progress: Progress) -> list[Section]
     return [
         *([_fits_section(fits)] if fits else []),
         _differences_section(result, compared[0], figures),
-        _gains_section(cells, compared, figures),
+        _gains_section(cells, compared, described if figures else []),
         *([_filters_section(described)] if figures and described else []),
     ]
 
@@ -111,7 +111,7 @@ def _filters_section(compared: Sequence[GenotypeLevel]) -> Section:
 
 
 def _gains_section(
-    cells: Sequence[ModelledCell], compared: Sequence[GenotypeLevel], figures: bool
+    cells: Sequence[ModelledCell], compared: Sequence[GenotypeLevel], drawn: Sequence[GenotypeLevel]
 ) -> Section:
     rows: list[list[Cell]] = [
         [level.light, name, x.mean_gain, x.contrast_gain, x.sizes["ratio"], x.peak]
@@ -126,10 +126,10 @@ def _gains_section(
         "gains' ratio, and the peak response to a contrast of 1.",
         Table(["Light", "Cell", "Mean gain", "Contrast gain", "Ratio", "Response"], rows),
     ]
-    if figures:
+    if drawn:
         from flyrig.figures.gain_control import genotype_traces_figure
 
-        means = [level.light for level in compared]
+        means = [level.light for level in drawn]
         lights = [levels_light(means, model.rate_hz) for model in models]
         parts.append(Picture.of(genotype_traces_figure(models, lights, means[0]), SYNTHETIC))
     return Section("Gains", parts)

@@ -30,8 +30,8 @@ def figure(result: Result) -> Figure:
 def sections(result: Result, figures: bool, progress: Progress) -> list[Section]:
     parts: list[str | Table | Picture] = [
         "Mean square errors of causal estimates, over the light's variance, ± a standard error. "
-        "The Snyder filter's is lost to photon noise. The better voltage estimate's excess over it "
-        "is the most that is lost in the cell.",
+        "The Snyder filter's is lost to photon noise. What the better estimate from the response "
+        "adds to that is the most that is lost in the cell.",
         _table(result),
     ]
     if figures:

@@ -18,6 +18,8 @@ from analysis.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_ORIGINS = 4
+
 
 def result_report(result: Result, figures: bool, progress: Progress = no_progress) -> Report:
     from flyrig.reports.views import view_sections
@@ -29,7 +31,8 @@ def result_report(result: Result, figures: bool, progress: Progress = no_progres
     else:
         sections = view_sections(result.view(), result.analysis.title, figures)
     origins = dict.fromkeys(data.origin for data in result.datasets if data.origin)
-    return Report(_title(result), sections, result.data, result.cautions, "; ".join(origins))
+    subtitle = "; ".join(origins) if len(origins) <= _MOST_ORIGINS else ""
+    return Report(_title(result), sections, result.data, result.cautions, subtitle)
 
 
 def result_figure(result: Result) -> Figure:

@@ -65,6 +65,7 @@ def test_without_enough_parts_there_is_no_interval(fitted_as, levels_recording):
 
 def test_a_poor_fit_gives_no_difference(fitted_as, levels_recording):
     fitted_as(flyrig.load_model("luna-hdc"))
-    report = compared(levels_recording, intervals=False, figures=False)
+    report = compared(levels_recording, intervals=False)
+    assert not [x for each in report.sections for x in each.parts if isinstance(x, Picture)]
     assert set(report.data["levels"][0]["second_order"].values()) == {None}
     assert any("no difference is given" in text for text in report.cautions)
