@@ -1,6 +1,7 @@
 """The analyses as the window lists them. Loading them would pause it, so another process does."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, create_model
@@ -14,6 +15,7 @@ from analysis.settings import choices_of
 
 # A recording states its own rate and is corrected anyway, and the window chooses the processes.
 _NOT_IN_FORMS = ("rate_hz", "correct", "workers")
+_OUTPUTS = {"save": "A new .json file for the model", "out": "A new .csv file for the signals"}
 _OF_RECORDINGS = ("input_names", "nd", "as_recorded", "intervals", "full_scale_photons_per_s")
 
 
@@ -64,6 +66,10 @@ def _offer(analysis: type[BaseAnalysis], title: str, group: str) -> Offer:
         name: (_type(each), {"default": each.default, "description": each.description})
         for name, each in analysis.model_fields.items()
         if name not in hidden
+    }
+    settings |= {
+        name: (Path | None, {"default": None, "description": _OUTPUTS[name]})
+        for name in analysis.outputs
     }
     return Offer(analysis.kind, title, analysis.summary, group, settings)
 

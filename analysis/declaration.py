@@ -91,6 +91,9 @@ class BaseAnalysis(BaseModel):
     numbers, models and plots are withheld. With None, it judges each number by its own samples.
     """
 
+    outputs: ClassVar[Sequence[Literal["save", "out"]]] = ()
+    """The files that the window offers to write: "save" for its model, "out" for its columns."""
+
     classes: ClassVar[dict[str, type[BaseAnalysis]]] = {}
 
     def __init_subclass__(cls, **kwargs: Any) -> None:

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from acquisition.computing import compute_result
+from acquisition.formats.columns import write_columns
+from acquisition.paths import check_new_file
 from acquisition.recording import Recording
 from analysis.arrays import Progress, no_progress
 from analysis.catalogue import analysis_class
@@ -98,9 +100,24 @@ def computed_report(
     source: Any,
     progress: Progress = no_progress,
     figures: bool = True,
+    *,
+    save: str | Path | None = None,
+    out: str | Path | None = None,
     **settings: Any,
 ) -> Report:
-    """`compute`, and then its report, as one piece of work for another process."""
+    """`compute`, its files and then its report, as one piece of work for another process."""
+    for path in filter(None, (save, out)):
+        check_new_file(path)
     share = 0.6 if figures else 1.0
     result = compute(kind, source, progress=lambda x, at: progress(share * x, at), **settings)
+    write_outputs(result, save, out)
     return result.report(figures, lambda x, at: progress(share + (1 - share) * x, at))
+
+
+def write_outputs(result: Result, save: str | Path | None, out: str | Path | None) -> None:
+    """Its model to `save` and its columns to `out`. Those that are withheld are a `DataError`."""
+    if save:
+        result.model.save(save)
+    if out:
+        result.check_not_withheld("signal")
+        write_columns(Path(out), result.columns)

@@ -32,6 +32,7 @@ class Compare(CellsAnalysis):
     summary = (
         "Fits kinds of model and ranks them on held-out data. All kinds take a minute or more."
     )
+    outputs = ("save",)
     quantities = (
         of_model("best", "Best model", "", "The kind with the least error on the held-out data."),
         of_model("nmse", NMSE_HELD_OUT, "", "The free run's mean square error over the variance."),

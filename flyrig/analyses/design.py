@@ -39,6 +39,7 @@ class Design(BaseAnalysis):
     summary = "The light with which this cell's twin gives a wanted response."
     group = "Models"
     rests_on = "model"
+    outputs = ("out",)
     quantities = (
         of_model("nmse", "NMSE on the model", "", "Of the model's response against the target."),
         of_model("expected_nmse", "Expected NMSE", "", "With a twin's own error added."),

@@ -35,6 +35,7 @@ class FitModel(ModelAnalysis):
     kind = "fit"
     title = "Fit a model"
     summary = "A model of any kind from one signal to another. It chooses what it is not told."
+    outputs = ("save",)
     quantities = (
         of_model("nmse", NMSE_FITTED, "", "The free run's mean square error over the variance."),
         of_model("held_out_nmse", NMSE_HELD_OUT, "", "Of NARMAX, on the samples that chose it."),

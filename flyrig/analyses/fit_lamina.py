@@ -32,6 +32,7 @@ class FitLamina(PairAnalysis):
     kind = "fit-lamina"
     title = "Fit the lamina"
     summary = "The feedback that makes this wild type of a mutant. Both need several light levels."
+    outputs = ("save",)
     quantities = (
         of_model("nmse", "NMSE", "", "On the wild type: held out, or on one level's repeats."),
         OFFSET,

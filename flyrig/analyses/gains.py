@@ -52,6 +52,7 @@ class Gains(ModelAnalysis):
     kind = "gains"
     title = "Gain control"
     summary = "The cell's gains against time, and their laws. Best with several light levels."
+    outputs = ("save", "out")
     quantities = (
         of_model("nmse", "NMSE", "", "The free run's error, with its gains from the laws."),
         of_model(

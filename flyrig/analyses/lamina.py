@@ -33,6 +33,7 @@ class Lamina(BaseAnalysis):
     summary = "A model of R1-R6 and the LMC, with its feedback on and off."
     group = "Published models"
     rests_on = None
+    outputs = ("out",)
     quantities = (
         of_model("mean", "Mean", RESPONSE, "The mean response of R1-R6.", unit_in_key=True),
         of_model("variance_with_feedback", "With", _POWER, "Its variance with the feedback."),

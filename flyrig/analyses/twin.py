@@ -26,6 +26,7 @@ class MakeTwin(ModelAnalysis):
     kind = "twin"
     title = "Twin"
     summary = "A simulated cell made from this one, with its noise and its error at each level."
+    outputs = ("save",)
     quantities = (
         of_model("kind", "Kind", "", "The kind of model that did best on held-out data."),
         of_model("nmse", NMSE_FITTED, "", "The free run's mean square error over the variance."),

@@ -14,7 +14,7 @@ import typer.core
 
 from acquisition.error_log import write_log
 from acquisition.errors import FileError
-from acquisition.paths import check_new_file, staged
+from acquisition.paths import check_new_file
 
 if TYPE_CHECKING:
     from analysis.arrays import Progress
@@ -70,15 +70,6 @@ def print_json(document: Any) -> None:
     from analysis.result import plain
 
     print(json.dumps(plain(document), indent=2, allow_nan=False))
-
-
-def write_columns(path: Path, columns: dict[str, Any]) -> None:
-    """A CSV file with a header line."""
-    import numpy as np
-
-    rows = np.column_stack(list(columns.values()))
-    with staged(path) as scratch:
-        np.savetxt(scratch, rows, "%.15g", ",", header=",".join(columns), comments="")
 
 
 def deliver(report: Report, as_json: bool, html: Path | None = None) -> None:

@@ -16,7 +16,6 @@ from flyrig.cli.output import (
     deliver,
     progress_bar,
     say,
-    write_columns,
 )
 
 if TYPE_CHECKING:
@@ -83,16 +82,12 @@ def run_analysis(
     out: Path | None = None,
 ) -> Any:
     """Compute under a progress bar, write the model to `save` and signals to `out`, and deliver."""
-    from flyrig.computing import compute
+    from flyrig.computing import compute, write_outputs
 
     check_outputs(save, out, html)
     with progress_bar("Reading") as progress:
         result = compute(kind, source, progress=progress, **settings)
-        if save:
-            result.model.save(save)
-        if out:
-            result.check_not_withheld("signal")
-            write_columns(out, dict(result.columns))
+        write_outputs(result, save, out)
         report = result.report(figures=html is not None, progress=progress)
     deliver(report, as_json, html)
     if save:

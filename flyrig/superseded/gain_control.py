@@ -8,7 +8,7 @@ from analysis.arrays import Progress, no_progress
 from analysis.report import Report
 from flyrig.computing import compute, computed_report
 from flyrig.superseded import signal_settings
-from flyrig.superseded.models import File, saving, with_arrays
+from flyrig.superseded.models import File, with_arrays
 
 
 def gains_report(
@@ -24,10 +24,8 @@ def gains_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("gains", path).report()`."""
-    settings = signal_settings(input_name, output_name) | {"as_recorded": as_recorded}
-    report = saving(
-        "gains", path, save, progress, figures, model=model, rate_hz=rate_hz, **settings
-    )
+    settings = locals() | signal_settings(input_name, output_name)
+    report = computed_report("gains", settings.pop("path"), **settings)
     course = report.data["course"]
     return replace(report, data=report.data | {"course": with_arrays(course, course)})
 
@@ -83,4 +81,4 @@ def fit_lamina_report(
 ) -> Report:
     """Superseded by `compute("fit-lamina", wild, mutant=mutant).report()`."""
     settings = dict(locals())
-    return saving("fit-lamina", settings.pop("wild"), **settings)
+    return computed_report("fit-lamina", settings.pop("wild"), **settings)

@@ -7,34 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.paths import check_new_file
 from acquisition.recording import Recording
 from analysis.arrays import Progress, no_progress
 from analysis.errors import DataError
 from analysis.model import Fit, Model
 from analysis.report import Report
-from flyrig.cli.output import write_columns
 from flyrig.computing import compute, computed_report
 from flyrig.superseded import signal_settings
 
 File = Recording | str | Path
 Files = File | Sequence[File]
-
-
-def saving(
-    kind: str,
-    source: Any,
-    save: str | Path | None,
-    progress: Progress,
-    figures: bool,
-    **settings: Any,
-) -> Report:
-    if save is not None:
-        check_new_file(save)
-    result = compute(kind, source, progress=progress, **settings)
-    if save is not None:
-        result.model.save(save)
-    return result.report(figures)
 
 
 def with_arrays(data: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
@@ -72,21 +54,9 @@ def compare_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("compare", path, models=kinds).report()`."""
-    return saving(
-        "compare",
-        path,
-        save_best,
-        progress,
-        figures,
-        models=kinds,
-        rate_hz=rate_hz,
-        model_rate_hz=model_rate_hz,
-        nd=nd,
-        fitted_share=fitted_share,
-        workers=workers,
-        as_recorded=as_recorded,
-        **signal_settings(input_name, output_name),
-    )
+    settings = locals() | signal_settings(input_name, output_name)
+    settings |= {"models": settings.pop("kinds"), "save": settings.pop("save_best")}
+    return computed_report("compare", settings.pop("path"), **settings)
 
 
 def compare_cells_report(
@@ -119,9 +89,8 @@ def score_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("score", paths, model=model).report()`."""
-    settings = signal_settings(input_name, output_name) | {"as_recorded": as_recorded}
-    settings |= {"model": model, "rate_hz": rate_hz, "nd": nd, "scale": scale}
-    return computed_report("score", paths, progress, figures, **settings)
+    settings = locals() | signal_settings(input_name, output_name)
+    return computed_report("score", settings.pop("paths"), **settings)
 
 
 def refit_report(
@@ -139,11 +108,8 @@ def refit_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("refit", paths, model=kind).report()`."""
-    settings = signal_settings(input_name, output_name) | {"as_recorded": as_recorded}
-    settings |= {"rate_hz": rate_hz, "model_rate_hz": model_rate_hz, "fitted_share": fitted_share}
-    return computed_report(
-        "refit", paths, progress, figures, model=kind, every_s=every_s, **settings
-    )
+    settings = locals() | signal_settings(input_name, output_name)
+    return computed_report("refit", settings.pop("paths"), model=settings.pop("kind"), **settings)
 
 
 def kernels_report(
@@ -182,11 +148,5 @@ def design_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("design", model, target=target)`, whose `columns` are the light."""
-    settings = {k: v for k, v in locals().items() if k not in ("model", "save", "figures")}
-    if save:
-        check_new_file(save)
-    result = compute("design", model, **settings)
-    if save:
-        result.check_not_withheld("light")
-        write_columns(Path(save), dict(result.columns))
-    return result.report(figures)
+    settings = dict(locals())
+    return computed_report("design", settings.pop("model"), out=settings.pop("save"), **settings)

@@ -40,7 +40,7 @@ def analyze_recording(
     progress: Progress = no_progress,
 ) -> LevelsAnalysis:
     """Superseded by `compute("levels", recording)`, whose `details` this is."""
-    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response, as_recorded=as_recorded)
     return compute("levels", recording, progress=progress, **settings).details
 
 
@@ -54,7 +54,7 @@ def levels_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("levels", path).report()`."""
-    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response, as_recorded=as_recorded)
     return computed_report("levels", path, progress, figures, **settings)
 
 
@@ -68,7 +68,7 @@ def quality_report(
     figures: bool = True,
 ) -> Report:
     """Superseded by `compute("quality", path).report()`."""
-    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response, as_recorded=as_recorded)
     return computed_report("quality", path, progress, figures, **settings)
 
 
@@ -84,7 +84,7 @@ def analyze_many(
     progress: Progress = no_progress,
 ) -> Batch:
     """Superseded by `compute_many("levels", paths)`."""
-    settings = signal_settings(light, response) | {"as_recorded": as_recorded}
+    settings = signal_settings(light, response, as_recorded=as_recorded)
     return compute_many(
         "levels",
         paths,

@@ -7,6 +7,7 @@ import pytest
 import flyrig
 from analysis.declaration import own_modules
 from flyrig.batch import analyzing
+from flyrig.computing import computed_report
 from flyrig.twins import save_twin
 from flyrig.window import offers_for
 from rig.config import simulated_rig
@@ -19,7 +20,7 @@ QUICK = {"model_rate_hz": 100}
 SETTINGS = {
     "fit": {"model": "log", **QUICK},
     "compare": {"models": ["log", "linear"], **QUICK},
-    "twin": {"model": "log"},
+    "twin": {},
     "score": {"model": "friederich-adaptive"},
     "refit": {"model": "log", "every_s": 5, **QUICK},
     "kernels": {"method": "orthogonal", "memory_s": 0.05, **QUICK},
@@ -39,7 +40,7 @@ PATTERN = flyrig.Protocol(
     epochs=[flyrig.EpochPlan(light=flyrig.Ntsi(duration_s=1.0, seed=1), nd=(0, 1), repeats=5)],
 )
 CODING_LIGHTS = (
-    flyrig.CoupledNoise(duration_s=8, segment_s=0.5),
+    flyrig.CoupledNoise(duration_s=4, segment_s=0.5),
     flyrig.BernoulliPulses(duration_s=5, probability=0.2),
     flyrig.BimodalLight(duration_s=4),
 )
@@ -147,9 +148,8 @@ def test_a_model_saved_as_recorded_keeps_its_findings_and_warns_whoever_runs_it(
     cli, crosstalking, sound, tmp_path, command
 ):
     saved = tmp_path / "model.json"
-    assert (
-        cli(command, crosstalking, "--model", "log", "--as-recorded", "--save", saved).status == 0
-    )
+    quick = ["--model", "log", "--model-rate", 100] if command == "fit" else []
+    assert cli(command, crosstalking, *quick, "--as-recorded", "--save", saved).status == 0
     assert {each.kind for each in flyrig.load_model(saved).findings} == {"crosstalk"}
 
     brief = flyrig.Protocol(
@@ -193,3 +193,12 @@ def test_the_superseded_names_take_a_recording_and_keep_their_arrays(sound):
 
     assert kernels.data["k2"].shape == (5, 5)
     assert scored.data == flyrig.compute("score", sound, model="friederich-adaptive").data
+
+
+def test_the_window_writes_the_file_that_its_form_names(sound, tmp_path):
+    [offer] = [each for each in offers_for(flyrig.open_recording(sound)) if each.kind == "fit"]
+    form = offer.declaration()(model="log", save=str(tmp_path / "model.json"), **QUICK)
+
+    computed_report("fit", sound, figures=False, **form.model_dump(exclude_defaults=True))
+
+    assert flyrig.load_model(tmp_path / "model.json").rate_hz == 100

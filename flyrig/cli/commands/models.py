@@ -14,7 +14,6 @@ from flyrig.cli.output import (
     SaveOption,
     check_outputs,
     say,
-    write_columns,
 )
 from flyrig.cli.settings import run_analysis, with_settings
 
@@ -57,6 +56,7 @@ def simulate(
     """Run a model free on a file's input, starting adapted to its first sample."""
     import numpy as np
 
+    from acquisition.formats.columns import write_columns
     from acquisition.formats.errors import MissingChoice
     from acquisition.formats.signals import read_signals
     from analysis.findings import cautions_of_fit
