@@ -148,7 +148,9 @@ def test_a_model_saved_as_recorded_keeps_its_findings_and_warns_whoever_runs_it(
     cli, crosstalking, sound, tmp_path, command
 ):
     saved = tmp_path / "model.json"
-    quick = ["--model", "log", "--model-rate", 100] if command == "fit" else []
+    quick = (
+        ["--model", "log", "--model-rate", 100] if command == "fit" else ["--model", "conductance"]
+    )
     assert cli(command, crosstalking, *quick, "--as-recorded", "--save", saved).status == 0
     assert {each.kind for each in flyrig.load_model(saved).findings} == {"crosstalk"}
 
