@@ -15,11 +15,11 @@ from analysis import analysis_packages
 from analysis.arrays import Progress, no_progress
 from analysis.dataset import Dataset
 from analysis.errors import DataError, FitError
-from analysis.findings import Aspect, Finding, cautions_of_fit, summarised
+from analysis.findings import Aspect, Finding, cautions_of_fit
 from analysis.model import Model
 from analysis.quantities import Estimate, Number, Quantity, in_units_of
-from analysis.report import Table
-from analysis.result import SIMULATED, Computed, Result, map_numbers
+from analysis.result import Computed, Result, map_numbers
+from analysis.showing import attributed, cautions_of, headline_numbers, rows_table, status_notes
 from analysis.source import Source
 from analysis.view import Panel, View
 
@@ -28,7 +28,6 @@ GROUPS: tuple[Group, ...] = get_args(Group)
 
 # Numbers with these names say what was played and when, so no fault withholds them.
 _LABELS = ("nd", "step", "start_s", "stop_s", "rate_hz", "light")
-_MOST_READOUTS = 4
 
 
 def setting(default: Any, description: str, flag: str = "", metavar: str = "", **rules: Any) -> Any:
@@ -297,12 +296,14 @@ class BaseAnalysis(BaseModel):
         View
             With the reason for each number that is flagged or withheld.
         """
-        readouts = {number.quantity.title: str(number) for number in self._headline(result)}
+        readouts = {
+            number.quantity.title: str(number) for number in headline_numbers(result, self.headline)
+        }
         if finding := result.withheld_by:
             text = f"The numbers are withheld. {finding.explanation}"
             return View((), readouts, None, text, result.data)
         text = "\n".join(filter(None, [self.conclusion(result), *status_notes(result)]))
-        table = self._table(result)
+        table = rows_table(result, self.columns)
         return View(self.panels(result), readouts, table, text, result.data, dict(result.models))
 
     def _invalidating(self, datasets: Sequence[Dataset]) -> Finding | None:
@@ -328,25 +329,6 @@ class BaseAnalysis(BaseModel):
         )
         judged = [judge(data) for data in datasets] or [judge(None)]
         return judged[0].resting_on(judged)
-
-    def _headline(self, result: Result) -> list[Number]:
-        """Of a quantity that each row has, the last row's number."""
-        numbers = [number for _, number in result.numbers()]
-        numbers += [each for each in result.values.values() if isinstance(each, Number)]
-        found = {x.quantity.name: x for x in numbers if x.value is None or np.isscalar(x.value)}
-        names = self.headline or list(found)[:_MOST_READOUTS]
-        return [found[name] for name in names if name in found]
-
-    def _table(self, result: Result) -> Table | None:
-        """The first list of rows in the result."""
-        lists = (each for each in result.values.values() if isinstance(each, list))
-        rows = next((each for each in lists if each and isinstance(each[0], dict)), None)
-        if not rows:
-            return None
-        headings = self.columns if isinstance(self.columns, Mapping) else {}
-        return numbers_table(
-            rows, {name: headings.get(name, "") for name in self.columns or rows[0]}
-        )
 
 
 class Analysis(BaseAnalysis):
@@ -466,52 +448,6 @@ def own_modules(packages: Sequence[str] = analysis_packages) -> dict[str, str]:
         for package in packages
         for module in pkgutil.iter_modules(importlib.import_module(package).__path__)
     }
-
-
-def cautions_of(data: Dataset) -> list[str]:
-    """What every result of these data begins with."""
-    return [*([SIMULATED] if data.simulated else []), *data.notes, *data.source.cautions]
-
-
-def attributed(cautions: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
-    """Each file's sentences, each once, after the files that it is about unless that is all."""
-    names: dict[str, list[str]] = {}
-    for name, texts in cautions:
-        for text in dict.fromkeys(texts):
-            names.setdefault(text, []).append(name)
-    return [
-        text if len(own) == len(cautions) else f"{', '.join(own)}: {text}"
-        for text, own in names.items()
-    ]
-
-
-def numbers_table(rows: Sequence[Mapping[str, Any]], headings: Mapping[str, str]) -> Table:
-    """Some columns of a result's rows. With no heading, a number has that of its quantity."""
-    shown = {}
-    for name, heading in headings.items():
-        cells = [row.get(name) for row in rows]
-        number = next((each for each in cells if isinstance(each, Number)), None)
-        if number or any(isinstance(each, str | int | float) for each in cells):
-            title = heading or (number.heading if number else name.replace("_", " ").capitalize())
-            shown[title] = [each.value if isinstance(each, Number) else each for each in cells]
-    return Table(list(shown), list(zip(*shown.values(), strict=True)))
-
-
-def status_notes(result: Result) -> list[str]:
-    """A sentence for each reason for which numbers are flagged or withheld, or repeats left out."""
-    titles: dict[tuple[str, str], dict[str, None]] = {}
-    for _, number in result.numbers():
-        if number.status != "ok":
-            titles.setdefault((number.status, number.reason), {})[number.quantity.title] = None
-    notes = []
-    for (status, reason), own in sorted(titles.items(), key=lambda each: each[0][0] != "withheld"):
-        named = list(own)
-        more = f" and {len(named) - 3} more" if len(named) > 4 else ""
-        listed = ", ".join(named[:3] if more else named)
-        notes.append(f"{status.capitalize()} ({listed}{more}): {reason}")
-    told = {reason for _, reason in titles}
-    excluded = [x for x in result.findings if x.action == "excluded" and str(x) not in told]
-    return [*notes, *summarised(excluded)]
 
 
 def _why_no_repeats(data: Dataset) -> str:

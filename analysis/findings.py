@@ -63,10 +63,10 @@ class Finding:
     @property
     def remedies(self) -> str:
         """What to do at the rig, and how to have the numbers that it withholds all the same."""
-        return (
-            f"{self.remedy} To take the data as they are, add --as-recorded. If this is a false "
-            f"alarm: flyrig amend FILE --overrule {self.kind}"
-        )
+        overrule = f"If this is a false alarm: flyrig amend FILE --overrule {self.kind}"
+        if self.kind == "no-response":
+            return f"{self.remedy} {overrule}"
+        return f"{self.remedy} To take the data as they are, add --as-recorded. {overrule}"
 
     @property
     def explanation(self) -> str:

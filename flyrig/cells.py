@@ -10,10 +10,10 @@ from acquisition.computing import dataset_for
 from acquisition.errors import FileError
 from analysis.arrays import Progress, no_progress, part_of
 from analysis.cell_summaries import FileValues, by_group
-from analysis.declaration import attributed
 from analysis.errors import DataError, FitError
 from analysis.findings import findings_as_json
 from analysis.result import Result
+from analysis.showing import attributed
 from flyrig.modelling import ModelAnalysis, name_of
 
 

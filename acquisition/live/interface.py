@@ -10,10 +10,11 @@ from acquisition.recording import open_recording
 from acquisition.stream import Block, Epoch, Header, Item
 from analysis.arrays import Progress
 from analysis.dataset import Dataset
-from analysis.declaration import Analysis, status_notes
+from analysis.declaration import Analysis
 from analysis.errors import DataError
 from analysis.findings import Finding
 from analysis.result import Computed, Result
+from analysis.showing import status_notes
 from analysis.view import View
 
 

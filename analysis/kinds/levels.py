@@ -2,13 +2,14 @@
 
 from analysis.arrays import Progress
 from analysis.dataset import Dataset
-from analysis.declaration import Analysis, Follower, cautions_of
+from analysis.declaration import Analysis, Follower
 from analysis.levels.four_steps import analyze_levels
 from analysis.levels.level import Level, levels_of
 from analysis.levels.live.repeated import LevelsFollower, result_view
 from analysis.levels.quantities import OF_LEVEL, OF_SHIFT
 from analysis.levels.rows import level_rows, shift_rows
 from analysis.result import Computed, Result
+from analysis.showing import cautions_of
 from analysis.source import Source
 from analysis.view import View
 

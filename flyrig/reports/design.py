@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from analysis.arrays import Progress
-from analysis.declaration import numbers_table
 from analysis.report import Section
 from analysis.result import Result
+from analysis.showing import numbers_table
 from flyrig.reports.views import view_sections
 
 _MOST_LISTED = 12

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from analysis.arrays import Progress
-from analysis.declaration import numbers_table
 from analysis.gain_control.measuring import ADAPTED_S, MeasuredGains
 from analysis.report import Picture, Section, Table
 from analysis.result import Result
+from analysis.showing import numbers_table
 from flyrig.reports import gain_control
 from flyrig.reports.fit import fit_picture
 

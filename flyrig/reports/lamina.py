@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from analysis.arrays import Progress
-from analysis.declaration import numbers_table
 from analysis.gain_control.lamina_runs import LaminaRun
 from analysis.report import Picture, Section, Table
 from analysis.result import Result
+from analysis.showing import numbers_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

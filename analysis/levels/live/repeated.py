@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.dataset import Dataset
-from analysis.declaration import Analysis, Follower, status_notes
+from analysis.declaration import Analysis, Follower
 from analysis.levels.four_steps import LevelAnalysis, analyze_level
 from analysis.levels.level import levels_of
 from analysis.levels.live.gains import LevelGains
@@ -29,6 +29,7 @@ from analysis.measures.repeats import axis_label, points
 from analysis.report import Table, format_cell, range_text
 from analysis.result import Result
 from analysis.scores import NMSE_FORECAST, NMSE_HELD_OUT, NOISE_FLOOR
+from analysis.showing import status_notes
 from analysis.view import Curve, Panel, View
 
 Row = dict[str, Any]
